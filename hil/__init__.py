@@ -1,0 +1,28 @@
+"""Test real chips against their datasheets.
+
+The names below are the whole public Python surface; every submodule is private. They load on first use, because pytest
+imports this package in every run on the machine.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hil.errors import BenchError as BenchError
+    from hil.errors import InputError as InputError
+    from hil.spec.reading import Reading as Reading
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "BenchError": "errors",
+    "InputError": "errors",
+    "Reading": "spec.reading",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hil' has no attribute {name!r}")
+    return getattr(import_module(f"hil.{_HOMES[name]}"), name)

@@ -1,0 +1,37 @@
+"""The `hil` command. Each subcommand is the function or Typer app called `command` in the module of its name."""
+
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+from hil.errors import HilError
+
+
+def main() -> None:
+    import typer
+
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+    @app.callback()
+    def hil() -> None:
+        """Test chips against their datasheets.
+
+        Exit status: 0 pass, 1 a unit failed, 2 bad usage or input, 3 bench error, abort or incomplete.
+        """
+
+    names = [module.name for module in iter_modules(__path__) if not module.name.startswith("_")]
+    # Importing only the command asked for keeps start-up short.
+    for name in [name for name in names if [name] == sys.argv[1:2]] or names:
+        command = import_module(f"hil.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks Ω and −
+    try:
+        app(prog_name="hil")
+    except HilError as error:
+        print(f"hil: {error}", file=sys.stderr)
+        sys.exit(error.status)

@@ -1,0 +1,45 @@
+"""Errors that users see as one message, each with its exit status."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+
+class HilError(Exception):
+    status = 3
+
+
+class InputError(HilError):
+    """Bad usage, or a mistake in a file."""
+
+    status = 2
+
+
+class InterlockError(InputError):
+    """A setting was refused because it could harm the part."""
+
+
+class BenchError(HilError):
+    """The bench failed. It says nothing about the chip."""
+
+
+class StoreError(HilError):
+    """A result could not be stored, so testing must stop."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown name."""
+    from difflib import get_close_matches
+
+    names = list(known)
+    if close := get_close_matches(name.lower(), [n.lower() for n in names], 1):
+        return f"did you mean {next(n for n in names if n.lower() == close[0])!r}?"
+    return "known: " + (", ".join(names[:20]) + (", ..." if len(names) > 20 else "") or "none")
+
+
+def need(module: str, extra: str) -> Any:
+    """Import an optional library, or name the extra that brings it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f'this needs {module}: run pip install ".[{extra}]" in the hil checkout') from None

@@ -1,0 +1,1 @@
+"""The results store, and the exports and reports made from it."""

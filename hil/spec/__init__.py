@@ -1,0 +1,1 @@
+"""Units, limits, conditions, verdicts and the files that hold them."""

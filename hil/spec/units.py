@@ -1,0 +1,126 @@
+"""A strict parser for numbers with units: what it cannot read for certain, it refuses."""
+
+import math
+import re
+from functools import lru_cache
+
+from hil.errors import InputError
+
+Powers = tuple[tuple[str, int], ...]
+
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
+_SI: dict[str, dict[str, int]] = {
+    "V": {"V": 1},
+    "A": {"A": 1},
+    "s": {"s": 1},
+    "Hz": {"s": -1},
+    "ohm": {"V": 1, "A": -1},
+    "S": {"V": -1, "A": 1},
+    "W": {"V": 1, "A": 1},
+    "F": {"V": -1, "A": 1, "s": 1},
+    "H": {"V": 1, "A": -1, "s": 1},
+}
+# These take no prefix and convert to nothing else.
+_PLAIN = {"%": "%", "ppm": "ppm", "db": "dB", "lsb": "LSB", "bit": "bits", "bits": "bits", "cycles": "cycles"}
+_PLAIN |= {"degc": "degC", "°c": "degC", "c": "degC"}
+_SPELLINGS = str.maketrans(
+    {"−": "-", "–": "-", "‑": "-", "—": "-", "µ": "u", "μ": "u", "\u2126": "ohm", "\u03a9": "ohm", "º": "°", "℃": "°C"}
+    | {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+)
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+_QUANTITY = re.compile(rf"([+-]?) ?({NUMBER})\s*([^\d.,\s].*)?")
+
+
+def tidy(text: str) -> str:
+    """One spelling for the minus signs, micros, ohms and spaces that datasheets use."""
+    return text.translate(_SPELLINGS).strip()
+
+
+def _atom(text: str) -> tuple[int, dict[str, int]]:
+    if text == "1":
+        return 0, {}
+    if text.lower() in _PLAIN:
+        return 0, {_PLAIN[text.lower()]: 1}
+    name = re.sub(r"(?i)hz$", "Hz", re.sub(r"(?i) ?ohm'?s?$", "ohm", text))
+    name = re.sub(r"sec$", "s", re.sub(r"v$", "V", name))
+    if name in _SI:
+        return 0, _SI[name]
+    if name[:1] in _PREFIXES and name[1:] in _SI:
+        return _PREFIXES[name[0]], _SI[name[1:]]
+    raise InputError(f"unknown unit {text!r} (case matters: mV is not MV)")
+
+
+@lru_cache(maxsize=1024)
+def _powers(text: str) -> tuple[int, Powers]:
+    text = re.sub(r"\s*(p-p|pp)$", "", tidy(text))
+    exponent, powers = 0, dict[str, int]()
+    if text not in ("", "-"):
+        parts = re.split(r"\s*([*/])\s*", text)
+        for operator, atom in zip(["*", *parts[1::2]], parts[::2], strict=True):
+            sign = 1 if operator == "*" else -1
+            shift, bases = _atom(atom)
+            exponent += sign * shift
+            for base, power in bases.items():
+                powers[base] = powers.get(base, 0) + sign * power
+    return exponent, tuple(sorted((base, power) for base, power in powers.items() if power))
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(text: str) -> tuple[int, str]:
+    """The power of ten and the base unit: `V/us` is (6, "V/s")."""
+    exponent, powers = _powers(text)
+    for name, bases in _SI.items():
+        if dict(powers) == bases:
+            return exponent, name
+    above = "*".join(base for base, power in powers for _ in range(power))
+    below = "".join(f"/{base}" for base, power in powers for _ in range(-power))
+    return exponent, (above or "1") + below if below else above
+
+
+@lru_cache(maxsize=1024)
+def combine(left: str, right: str, divide: bool) -> str:
+    """The base unit of a product or a quotient."""
+    text = left or "1"
+    for base, power in _powers(right)[1]:
+        text += (("*" if (power > 0) != divide else "/") + base) * abs(power)
+    return parse_unit(text)[1]
+
+
+def scaled(number: str, exponent: int) -> float:
+    """Shift the decimal point in the text, so that 3400 mV is exactly the float 3.4."""
+    mantissa, _, power = number.lower().partition("e")
+    value = float(f"{mantissa}e{int(power or 0) + exponent}")
+    if not math.isfinite(value):
+        raise InputError(f"{number!r} is too large")
+    return value
+
+
+def split_quantity(text: str) -> tuple[str, str] | None:
+    """The number and the unit as written, or None if the text does not start like a quantity."""
+    match = _QUANTITY.fullmatch(tidy(text))
+    return (match[1] + match[2], match[3] or "") if match else None
+
+
+@lru_cache(maxsize=4096)
+def parse_quantity(text: str) -> tuple[float, str]:
+    """`"3300 mV"` is (3.3, "V"). A bare number has the unit ""."""
+    parts = split_quantity(text)
+    if not parts:
+        hint = "; write the decimal mark as a point" if "," in text else ""
+        raise InputError(f"{text!r} is not a number with a unit, such as '3.3 V'{hint}")
+    exponent, unit = parse_unit(parts[1])
+    return scaled(parts[0], exponent), unit
+
+
+def format_quantity(value: float | None, unit: str, digits: int = 6) -> str:
+    """With an engineering prefix where the unit takes one."""
+    if value is None:
+        return ""
+    value = float(f"{value:.{digits}g}")
+    if unit == "V/s" and abs(value) >= 1e5:
+        return f"{value / 1e6:.{digits}g} V/us"
+    if unit in _SI and value and math.isfinite(value):
+        exponent = math.floor(math.log10(abs(value)) / 3) * 3
+        if prefix := next((p for p, e in _PREFIXES.items() if e == exponent), None):
+            return f"{value / 10**exponent:.{digits}g} {prefix}{unit}"
+    return f"{value:.{digits}g} {unit}".rstrip()
