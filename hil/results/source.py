@@ -1,0 +1,66 @@
+"""Opens results for reading, wherever they are kept."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from hil.errors import InputError, suggest
+from hil.results.records import CheckRecord, TestRecord, TraceRecord, UnitRecord
+from hil.results.store import UNIT_COLUMNS, Store
+
+Filter = str | int | None
+FILTERS = [name for name in UNIT_COLUMNS if name not in ("point", "about")]
+
+
+class Results(Protocol):
+    def units(self, **where: str | int) -> Iterator[UnitRecord]: ...
+    def checks(self, key: int) -> Iterator[CheckRecord]: ...
+    def tests(self, key: int) -> Iterator[TestRecord]: ...
+    def traces(self, key: int) -> Iterator[TraceRecord]: ...
+
+
+@contextmanager
+def open_results(text: str | Path) -> Iterator[Results]:
+    """A results folder, as it stood on opening: a station may go on writing meanwhile."""
+    with Store(Path(text)) as store:
+        store.db.execute("BEGIN")
+        next(store.units(key=0), None)  # the first read fixes the snapshot
+        yield store
+
+
+def part_of(unit: UnitRecord) -> tuple[object, ...]:
+    """What all attempts at one part share. A simulated attempt never counts as the retest of a real one."""
+    if unit.point or not unit.serial:
+        return (unit.uid,)
+    return unit.plan, unit.lot, unit.serial, unit.simulated
+
+
+def attempts(results: Results, **filters: Filter) -> Iterator[tuple[UnitRecord, int]]:
+    """The matching units, oldest first, each with its attempt number. A filter of None is no filter."""
+    where = {name: value for name, value in filters.items() if value is not None}
+    for name in where:
+        if name not in FILTERS:
+            raise InputError(f"results cannot be filtered by {name!r}; {suggest(name, FILTERS)}")
+    # Other filters are applied after counting, so that a retest is still one when only its run is asked for.
+    early = {name: where.pop(name) for name in ("plan", "lot", "serial") if name in where}
+    seen: Counter[tuple[object, ...]] = Counter()
+    for unit in results.units(**early):
+        seen[part := part_of(unit)] += 1
+        if all(getattr(unit, name) == value for name, value in where.items()):
+            yield unit, seen[part]
+
+
+def require_units(results: Results, **filters: Filter) -> None:
+    """Refuse an empty selection, which is nearly always a slip of the keyboard."""
+    if any(attempts(results, **filters)):
+        return
+    if not any(results.units()):
+        raise InputError("these results hold no units yet")
+    where = {name: value for name, value in filters.items() if value is not None}
+    for name, value in where.items():
+        known = dict.fromkeys(str(getattr(unit, name)) for unit in results.units())
+        if str(value) not in known:
+            raise InputError(f"no unit has {name} {value!r}; {suggest(str(value), known)}")
+    raise InputError("no unit has " + " and ".join(f"{name} {value!r}" for name, value in where.items()))

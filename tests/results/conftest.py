@@ -1,0 +1,79 @@
+from uuid import uuid4
+
+import pytest
+
+from hil.results import records
+from hil.results.store import Store
+
+NOON = 1_700_049_600.0  # 2023-11-15 12:00:00 UTC
+BINS = {"pass": (1, 1), "fail": (3, 31), "error": (90, 90), "aborted": (91, 91), "incomplete": (92, 92)}
+
+
+class Maker:
+    """Fills a store the way a station does."""
+
+    def __init__(self, folder):
+        self.folder, self.store, self.count = folder, Store(folder, create=True), 0
+
+    @staticmethod
+    def check(id="vout", value=5.0, outcome="pass", **fields):
+        row = {"test": "test_rail", "unit": "V", "min": 4.9, "typ": 5.0, "max": 5.1, "uncertainty": 0.001}
+        row |= {"time": NOON + 0.25, "conditions": {"VCC": 3.3}}
+        return records.CheckRecord(id=id, value=value, outcome=outcome, **row | fields)
+
+    def begin(self, serial, checks=(), **fields):
+        row = {"run": "r1", "plan": "chip", "lot": "L1", "station": "st1", "simulated": True}
+        unit = records.UnitRecord(uid=uuid4().hex, serial=serial, **row | {"started": NOON + 10 * self.count} | fields)
+        self.count += 1
+        self.store.begin(unit)
+        for number, check in enumerate(checks):
+            self.store.add_check(unit.key, number, check)
+        return unit
+
+    def finish(self, unit, verdict="pass"):
+        unit.verdict, unit.finished = verdict, unit.started + 2
+        if unit.hard_bin is None:
+            unit.hard_bin, unit.soft_bin = BINS[verdict]
+            unit.bin_name = "rails" if verdict == "fail" else verdict
+        if verdict == "fail":
+            unit.failed = next((c.id for c in self.store.checks(unit.key) if c.outcome in ("fail", "marginal")), "")
+        self.store.finish(unit)
+        return unit
+
+    def unit(self, serial, verdict="pass", checks=None, **fields):
+        return self.finish(self.begin(serial, [self.check()] if checks is None else checks, **fields), verdict)
+
+
+@pytest.fixture
+def maker(tmp_path):
+    made = []
+
+    def new(name):
+        made.append(Maker(tmp_path / name))
+        return made[-1]
+
+    yield new
+    for one in made:
+        one.store.close()
+
+
+@pytest.fixture
+def make(maker):
+    return maker("out")
+
+
+@pytest.fixture
+def lot(make):
+    """Seven attempts at six parts: A passes, B passes on retest, C fails, D, E and F get no verdict."""
+    check = make.check
+    idd = {"unit": "A", "min": None, "typ": None, "max": 0.002, "conditions": {"VCC": 3.3, "MODE": "sleep"}}
+    make.unit("A", checks=[check(), check("idd", -0.0005, **idd)])
+    make.unit("B", "fail", [check(value=5.2, outcome="fail")], site=2)
+    make.unit(
+        "C", "fail", [check(value=4.95), check("idd", 0.003, "fail", **idd)], hard_bin=4, soft_bin=41, bin_name="supply"
+    )
+    make.unit("D", "error", [check(value=None, outcome="error", uncertainty=None, note="overload")], site=2)
+    make.unit("E", "incomplete", [])
+    make.unit("B", checks=[check(value=5.05)], run="r2")
+    make.begin("F", [check(value=5.01)], run="r2")  # killed
+    return make
