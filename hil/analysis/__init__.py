@@ -1,0 +1,1 @@
+"""Waveform measurements, linearity and statistics."""
