@@ -1,5 +1,7 @@
 """Opens results for reading, wherever they are kept."""
 
+import re
+import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,11 +9,13 @@ from pathlib import Path
 from typing import Protocol
 
 from hil.errors import InputError, suggest
+from hil.results.postgres import Database, Server
 from hil.results.records import CheckRecord, TestRecord, TraceRecord, UnitRecord
 from hil.results.store import UNIT_COLUMNS, Store
 
 Filter = str | int | None
 FILTERS = [name for name in UNIT_COLUMNS if name not in ("point", "about")]
+FIXED_BINS = {"pass": 1, "error": 90, "aborted": 91, "incomplete": 92}
 
 
 class Results(Protocol):
@@ -21,13 +25,32 @@ class Results(Protocol):
     def traces(self, key: int) -> Iterator[TraceRecord]: ...
 
 
+def is_url(text: str | Path) -> bool:
+    """Also true of mistyped ones, so that no message about a missing folder quotes a password."""
+    return bool(re.search(r"(?i)^[a-z][a-z0-9+]+:[/\\]|://|password\s*=", str(text)))
+
+
 @contextmanager
 def open_results(text: str | Path) -> Iterator[Results]:
-    """A results folder, as it stood on opening: a station may go on writing meanwhile."""
-    with Store(Path(text)) as store:
-        store.db.execute("BEGIN")
-        next(store.units(key=0), None)  # the first read fixes the snapshot
-        yield store
+    """A results folder or a postgresql:// URL, as it stood on opening: stations may go on writing meanwhile."""
+    if is_url(text):
+        with Server(str(text)).connect() as db:
+            yield Database(db)
+    else:
+        with Store(Path(text)) as store:
+            store.db.execute("BEGIN")
+            next(store.units(key=0), None)  # the first read fixes the snapshot
+            try:
+                yield store
+            except sqlite3.Error as error:
+                raise InputError(f"{store.path}: cannot read the results store: {error}") from None
+
+
+def bin_of(unit: UnitRecord) -> tuple[int, int, str]:
+    """Hard bin, soft bin and name. A killed unit was never given any, and goes with the aborted."""
+    fixed = FIXED_BINS.get(unit.verdict, 0)
+    hard, soft = (fixed if number is None else number for number in (unit.hard_bin, unit.soft_bin))
+    return hard, soft, unit.bin_name or unit.verdict
 
 
 def part_of(unit: UnitRecord) -> tuple[object, ...]:

@@ -5,16 +5,29 @@ from datetime import UTC, datetime
 from typing import Any
 
 from hil.results.records import ConditionValues
-from hil.results.source import Filter, Results, attempts
+from hil.results.source import Filter, Results, attempts, bin_of
 
 LEADING: dict[str, type] = {
     **dict.fromkeys(["serial", "lot", "plan", "test", "id"], str),
-    "value": float, "unit": str, "min": float, "max": float, "uncertainty": float,
-    "outcome": str, "simulated": bool, "time": datetime,
+    "value": float,
+    "unit": str,
+    "min": float,
+    "max": float,
+    "uncertainty": float,
+    "outcome": str,
+    "simulated": bool,
+    "time": datetime,
 }
 TRAILING: dict[str, type] = {
-    "uid": str, "attempt": int, "verdict": str, "hard_bin": int, "soft_bin": int, "bin_name": str,
-    "site": int, "station": str, "run": str,
+    "uid": str,
+    "attempt": int,
+    "verdict": str,
+    "hard_bin": int,
+    "soft_bin": int,
+    "bin_name": str,
+    "site": int,
+    "station": str,
+    "run": str,
 }
 
 
@@ -59,13 +72,12 @@ class Table:
         """A unit that made no check gets one row with no `id`, so that it can still be counted."""
         for unit, attempt in attempts(self.results, **self.filters):
             head = (unit.serial, unit.lot, unit.plan)
-            tail = (unit.uid, attempt, unit.verdict, unit.hard_bin, unit.soft_bin, unit.bin_name)
-            tail_of_row = (*tail, unit.site, unit.station, unit.run)
+            tail = (unit.uid, attempt, unit.verdict, *bin_of(unit), unit.site, unit.station, unit.run)
             last, cells = None, self._cells(unit.point)
             for c in self.results.checks(unit.key):
                 if c.conditions is not last:
                     last, cells = c.conditions, self._cells(unit.point | c.conditions)
                 check = (c.test, c.id, c.value, c.unit, c.min, c.max, c.uncertainty, c.outcome)
-                yield *head, *check, unit.simulated, utc(c.time), *cells, *tail_of_row
+                yield *head, *check, unit.simulated, utc(c.time), *cells, *tail
             if last is None:
-                yield *head, *[None] * 8, unit.simulated, utc(unit.started), *cells, *tail_of_row
+                yield *head, *[None] * 8, unit.simulated, utc(unit.started), *cells, *tail

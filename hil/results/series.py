@@ -1,0 +1,75 @@
+"""Each check's values across many units, as arrays. Reads by SQL: a record for each of a million checks is too slow."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.results.postgres import Database
+from hil.results.records import ConditionValues, UnitRecord
+from hil.results.source import Results
+from hil.results.store import Store
+
+_NAMES = ("test", "id", "conditions", "unit")
+_NUMBERS = ("CASE WHEN outcome <> 'error' THEN value END", "min", "max")
+
+
+class Series(NamedTuple):
+    """The valid values of one check in one test under one set of conditions, in the order of the units."""
+
+    test: str
+    id: str
+    conditions: ConditionValues
+    unit: str
+    owners: NDArray[np.intp]  # which of the units gave each value
+    values: NDArray[np.float64]
+    low: NDArray[np.float64]  # NaN where there is no limit; a formula's may differ from unit to unit
+    high: NDArray[np.float64]
+
+
+def _numbers(results: Results, keys: list[int]) -> Iterator[tuple[int, object, Any]]:
+    """For each unit: its key, a digest of which checks it made, and their values and limits as three rows."""
+    if isinstance(results, Database):
+        layout = f"md5(string_agg(concat_ws(chr(31), {', '.join(_NAMES)}), chr(30) ORDER BY number))"
+        arrays = ", ".join(f"array_agg({column} ORDER BY number)" for column in _NUMBERS)
+        sql = f"SELECT unit_key, {layout}, {arrays} FROM hil.checks WHERE unit_key = ANY(%s) GROUP BY unit_key"
+        for key, digest, *columns in results.stream(sql, [keys], batch=200):
+            yield key, digest, np.array(columns, float)
+        return
+    assert isinstance(results, Store)
+    layout = ", ".join(f"group_concat({name}, char(31))" for name in _NAMES)
+    numbers = f"SELECT {', '.join(_NUMBERS)} FROM checks WHERE unit_key = ? ORDER BY number"
+    for key in keys:
+        if rows := results.db.execute(numbers, [key]).fetchall():
+            names = results.db.execute(f"SELECT {layout} FROM checks WHERE unit_key = ?", [key]).fetchone()
+            yield key, hash(names), np.array(list(zip(*rows, strict=True)), float)
+
+
+def read_series(results: Results, units: list[UnitRecord]) -> Iterator[Series]:
+    """Nearly all units make the same checks in the same order, so the names are read once for each such layout."""
+    assert isinstance(results, Store | Database)
+    mark = "?" if isinstance(results, Store) else "%s"
+    sql = f"SELECT {', '.join(_NAMES)} FROM checks WHERE unit_key = {mark} ORDER BY number"
+    found = {key: (digest, block) for key, digest, block in _numbers(results, [unit.key for unit in units])}
+    owners = [owner for owner, unit in enumerate(units) if unit.key in found]
+    names: dict[tuple[str, ...], int] = {}
+    layouts: dict[object, NDArray[np.intp]] = {}
+    indices, blocks = [], []
+    for owner in owners:
+        digest, block = found.pop(units[owner].key)
+        if digest not in layouts:
+            rows = results.db.execute(sql, [units[owner].key])
+            layouts[digest] = np.array([names.setdefault(row, len(names)) for row in rows])
+        indices.append(layouts[digest])
+        blocks.append(block)
+    if not blocks:
+        return
+    index, numbers = np.concatenate(indices), np.concatenate(blocks, axis=1)
+    owner_of = np.repeat(owners, [len(part) for part in indices])
+    groups = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+    for (test, name, conditions, unit), group in zip(names, groups, strict=True):
+        valid = group[np.isfinite(numbers[0, group])]
+        if len(valid):
+            yield Series(test, name, json.loads(conditions), unit, owner_of[valid], *numbers[:, valid])
