@@ -71,6 +71,9 @@ def state_levels(y: Samples, least: float, most: float, sigma: float, step: floa
         centre = begin + int(window[begin:end].argmax())
         if window[centre] < max(1.8 * density * (2 * half + 1), 2):
             return Level(peak, 3 * sigma, rests=False)
+        # The smoothed histogram finds the state; its fullest bin is the mode.
+        begin = max(centre - half, 0)
+        centre = begin + int(counts[begin : centre + half + 1].argmax())
         near = slice(max(centre - half - 1, 0), centre + half + 2)
         count = float(counts[near].sum())
         # The tail of an edge leans on one side of the window, which no amount of averaging removes.

@@ -122,7 +122,9 @@ class Waveform:
     @_measurement(lambda self: self.unit)
     def ripple(self) -> Estimate:
         """Peak to peak, without the scope's own noise."""
-        return self._difference(*self._peaks)
+        low, high = self._peaks
+        # Noise pushes both peaks outwards, so their errors add in full.
+        return self._difference(Level(low.value, 0.0), Level(high.value, low.error + high.error))
 
     @_measurement(lambda self: self.unit)
     def at(self, t: Value) -> Estimate:
@@ -136,7 +138,7 @@ class Waveform:
 
     @_measurement(lambda self: "s")
     def rise_time(self, low: float = 0.1, high: float = 0.9) -> Estimate:
-        """The mean over all whole rising edges, between two fractions of the amplitude."""
+        """The median of all whole rising edges, between two fractions of the amplitude."""
         return self._transition("rising", low, high)
 
     @_measurement(lambda self: "s")
@@ -145,7 +147,7 @@ class Waveform:
 
     @_measurement(lambda self: combine(self.unit, "s", True))
     def slew(self, edge: str = "rising", low: float = 0.2, high: float = 0.8) -> Estimate:
-        """The mean slope between two fractions of the amplitude, positive for either edge."""
+        """The slope between two fractions of the amplitude, positive for either edge."""
         seconds, error = self._edge_time(edge, low, high)
         bottom, top = self._two_levels()
         rate = (high - low) * (top.value - bottom.value) / seconds
@@ -372,11 +374,13 @@ class Waveform:
         count = len(departure)
         if not count:
             raise _NotShown(f"{self.name or 'the trace'} has no whole {edge} edge")
-        length = float((arrive.at[whole] - leave.at[departure]).sum()) / count
+        lengths = np.sort(arrive.at[whole] - leave.at[departure])
+        length = float(lengths[count // 2] + lengths[(count - 1) // 2]) / 2
         if length < MIN_EDGE_INTERVALS:
             raise _NotShown(f"the edge takes under {MIN_EDGE_INTERVALS} sample intervals; sample faster")
+        blur = math.hypot(2 * self._noise / math.sqrt(count), self._step / 4)
         errors = (
-            float(slowness.sum()) / count * math.hypot(2 * self._noise / math.sqrt(count), self._threshold(f).error)
+            float(slowness.sum()) / count * math.hypot(blur, self._threshold(f).error)
             for slowness, f in zip((leave.slowness[departure], arrive.slowness[whole]), fractions, strict=True)
         )
         seconds = length * self.interval

@@ -3,9 +3,10 @@
 import codecs
 import csv
 import io
+import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.errors import InputError, need
@@ -17,10 +18,11 @@ Lines = list[tuple[int, list[str]]]
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)  # a pipe has no size to go by
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > limit:
+    if too_large or len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 1_000_000} MB")
     return data
 
@@ -55,6 +57,7 @@ class Table:
     columns: list[str]
     rows: list[tuple[int, dict[str, str]]]  # the row's number in the file, and its cells
     delimiter: str  # "" for a workbook
+    header: list[str] = field(default_factory=list)  # `columns` as written
 
     def decimal_mark(self, columns: list[str]) -> str | None:
         """The mark that these columns use beyond doubt, if they use just one."""
@@ -92,12 +95,15 @@ def read_table(path: Path, required: list[str], rename: Callable[[str], str] = s
     nearest: tuple[int, list[str]] = (0, required)
     for delimiter, read in readings:
         for index, (number, cells) in enumerate(read(50)):
+            # A lone heading has no delimiter to go by. Commas under it are then decimal marks.
+            if delimiter and len(cells) == 1 and (delimiter == "," or re.search("[,;\t|]", cells[0])):
+                continue
             names = [rename(column_name(cell)) for cell in cells]
             missing = [name for name in required if name not in names]
             if not missing:
                 if twice := [name for name in names if name and names.count(name) > 1]:
                     raise InputError(f"{path}, row {number}: the column {twice[0]!r} appears twice")
-                return Table(path, names, _rows(path, names, read(None)[index + 1 :], cells), delimiter)
+                return Table(path, names, _rows(path, names, read(None)[index + 1 :], cells), delimiter, cells)
             if len(missing) < len(nearest[1]):
                 nearest = (number, missing)
     place = f", row {nearest[0]}" if nearest[0] else ""
