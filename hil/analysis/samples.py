@@ -86,15 +86,24 @@ def state_levels(y: Samples, least: float, most: float, sigma: float, step: floa
 
 
 def _final(y: Samples, level: Level, other: Level, sigma: float) -> Level:
-    """An exponential that is still creeping at the end of the record has its mode short of where it is going."""
+    """Corrects the level that a single edge ends at, for an exponential still creeping at the end of the record."""
     count, size = len(y) // 20, level.value - other.value
     if count < 4 or not level.rests or (y[0] - other.value) / size > 0.5 or (y[-1] - other.value) / size < 0.5:
         return level
-    tail = y[-3 * count :].reshape(3, count)
-    earlier, _, last = (tail.sum(axis=1) / count).tolist()
-    if not 0 < (last - level.value) / size < 0.1 or np.ptp(tail) > 0.2 * abs(size) + 8 * sigma:
+    beyond = np.greater if size > 0 else np.less
+    left, arrived = beyond(y, other.value + 0.2 * size), beyond(y, other.value + 0.7 * size)
+    arrival = int(arrived.argmax())
+    if arrival > len(y) - 2 * count or not left[arrival:].all():
         return level
-    return Level(last, math.hypot(level.error, 2 * sigma / math.sqrt(count), 1.5 * (last - earlier)))
+    earlier, last = (y[-2 * count :].reshape(2, count).sum(axis=1) / count).tolist()
+    blur = 2 * sigma / math.sqrt(count)
+    # An exponential takes one time constant from 20 to 70 %, and still has its slope times that to go.
+    blocks = (np.count_nonzero(left) - np.count_nonzero(arrived)) / count
+    to_go = max((last - earlier) * math.copysign(blocks, size), 0.0)
+    if to_go - 1.5 * blur * blocks > 0.02 * abs(size):
+        return Level(last, 2 * to_go, rests=False)
+    value = last if 0 < (last - level.value) / size < 0.1 else level.value
+    return Level(value, math.hypot(level.error, blur, 2 * to_go))
 
 
 def noise_peak(count: int) -> float:

@@ -41,10 +41,12 @@ def read_scope_file(path: Path, interval: float | None = None) -> list[Waveform]
     columns = _columns(block)
     if (across := facts.get("horizontal_units", ["s"])[0]) and (_unit(across) or (0, "s"))[1] != "s":
         raise InputError(f"{path}: the horizontal axis is in {across}, not time")
-    kinds = [_kind(path, columns, index, facts) for index in range(len(columns))]
+    kinds = [_kind(path, columns, index) for index in range(len(columns))]
     stated = [unit for text in facts.get("vertical_units", []) for unit in re.sub(r"\w+:", " ", text).split()]
     sources = facts.get("source", []) if kinds.count("channel") == 1 else []
-    time, index, waves = None, None, list[Waveform]()
+    # A channel goes by the nearest time column on its left, or else by the first in the file.
+    time = columns[kinds.index("time")] if "time" in kinds else None
+    index, waves = None, list[Waveform]()
     for column, kind in zip(columns, kinds, strict=True):
         if kind == "time":
             time = column
@@ -54,6 +56,8 @@ def read_scope_file(path: Path, interval: float | None = None) -> list[Waveform]
             name = column.name or (sources[0] if sources else f"CH{len(waves) + 1}")
             name += f" ({len(waves) + 1})" * any(wave.name == name for wave in waves)
             power, unit = column.unit or (_unit(stated[len(waves)]) if len(waves) < len(stated) else None) or (0, "V")
+            if re.fullmatch(r"\S+", column.unknown_unit) and column.unknown_unit.lower() != "value":
+                unit = column.unknown_unit.strip("()[]")  # such as bar: a label, but not volts
             filled = np.flatnonzero(~np.isnan(column.values))  # a channel may start late or end early
             part = slice(int(filled[0]), int(filled[-1]) + 1)
             if len(filled) < 2:
@@ -111,7 +115,7 @@ def _columns(block: Block) -> list[_Column]:
     def is_unit(cell: str) -> bool:
         return cell.lower() in ("", "sequence", "value") or cell[0] in "([" or (cell != "1" and bool(_unit(cell)))
 
-    if rows and any(rows[-1]) and all(map(is_unit, rows[-1])):
+    if rows and any(rows[-1]) and (all(map(is_unit, rows[-1])) or any(c.startswith("(") for c in rows[-1])):
         units = rows.pop()
     # The row above may be metadata instead. Keysight heads its channels with a bare digit.
     if (
@@ -137,29 +141,28 @@ def _columns(block: Block) -> list[_Column]:
     return columns
 
 
-def _kind(path: Path, columns: list[_Column], at: int, facts: dict[str, list[str]]) -> str:
+def _kind(path: Path, columns: list[_Column], at: int) -> str:
     """Whether a column is the `time`, an `index` or a `channel`."""
-    column, name = columns[at], column_name(columns[at].name)
-    values = column.values
-    if column.unit and column.unit[1] == "s":
-        return "time"
-    if at == len(columns) - 1:
+    column, first = columns[at], columns[0]
+    name, values = column_name(column.name), column.values
+    if column.unit:
+        if column.unit[1] == "Hz" and column is first:
+            raise InputError(f"{path}: the horizontal axis is in Hz, not time")
+        return "time" if column.unit[1] == "s" else "channel"
+    if len(columns) == 1 or len(values) < 2:
         return "channel"
-    if _TIME.fullmatch(name) and not column.unit and (at == 0 or name == "time"):
-        # Infiniium heads it "Time Tags (Channel 1)". Anything else after "time" would be a unit.
-        if not name.startswith("time_tags") and (unknown := column.unknown_unit or name.partition("time_")[2]):
-            raise InputError(f"{path}: the time column is in {unknown!r}; head it with s, ms, us, ns or ps")
-        return "time"
-    if at:
-        return (
-            "time" if not name and values[0] < values[-1] and np.array_equal(values, columns[0].values) else "channel"
-        )
-    steps = np.diff(values)
-    if _INDEX.fullmatch(name) or (not column.unit and np.mean(steps == 1) > 0.9):
-        return "index"
-    if column.unit and column.unit[1] == "Hz":
-        raise InputError(f"{path}: the horizontal axis is in Hz, not time")
-    return "time" if not column.unit and np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.5 else "channel"
+    if column is not first:
+        repeated = not name and values[0] < values[-1] and np.array_equal(values, first.values)
+        timed = repeated or name.partition("_")[0] == "time"
+    elif not (timed := bool(_TIME.fullmatch(name))):
+        steps = np.diff(values)
+        if _INDEX.fullmatch(name) or np.mean(steps == 1) > 0.9:
+            return "index"
+        timed = bool(np.mean(steps >= 0) > 0.99 and np.mean(steps > 0) > 0.5)
+    # Infiniium heads it "Time Tags (Channel 1)". Anything else after "time" would be a unit.
+    if timed and "time_tags" not in name and (unknown := column.unknown_unit or name.partition("time_")[2]):
+        raise InputError(f"{path}: the time column is in {unknown!r}; head it with s, ms, us, ns or ps")
+    return "time" if timed else "channel"
 
 
 def _stated(facts: dict[str, list[str]], *keys: str) -> float | None:

@@ -142,14 +142,13 @@ def read_points(path: Path, column: str = "value") -> Iterator[Point]:
     # An id that never repeats numbers the rows; it does not name a check.
     named = export or len({cells.get("id") for _, cells in rows}) < len(rows)
     mark = table.decimal_mark(["value", "min", "max"])
+    labels = [] if export else [name for name in (names[0], "part", "sample") if name in names and name != "operator"]
     attempts: Counter[Hashable] = Counter()
     for row, cells in rows:
         if export and not cells["id"]:
             continue
         try:
-            if total := next(
-                (c for n, c in cells.items() if n in (names[0], "part", "sample") and _SUMMARY.fullmatch(c)), None
-            ):
+            if total := next((cells[name] for name in labels if _SUMMARY.fullmatch(cells[name])), None):
                 raise InputError(f"{total!r} looks like a summary, not a measurement; remove the row")
             unit = cells.get("unit") or heading_unit
             value, power, base = _quantity(cells["value"], unit, mark)

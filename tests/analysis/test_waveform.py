@@ -90,6 +90,12 @@ def test_the_uncertainty_covers_the_truth_and_is_still_useful(volts, measure, tr
     assert np.median([r.uncertainty for r in readings]) < widest
 
 
+@pytest.mark.parametrize("tau", [400, 450, 500, 600, 900, 1500])
+def test_a_ramp_cut_short_by_the_record_does_not_pass_for_a_faster_one(tau):
+    readings = [captured(rc(tau), seed).rise_time() for seed in range(50)]
+    assert sum(r.absent or abs(r.value - tau * 1e-6 * math.log(9)) <= r.uncertainty for r in readings) >= 42
+
+
 def test_overshoot_of_a_second_order_step():
     damping, t = 0.3, np.maximum(np.arange(2000) - 200, 0) / 15
     ringing = math.sqrt(1 - damping**2)
