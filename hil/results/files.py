@@ -7,6 +7,16 @@ from pathlib import Path
 from uuid import uuid4
 
 from hil.errors import InputError
+from hil.results.store import FILE_NAME
+
+
+def _is_store(path: Path) -> bool:
+    if path.name.lower() in (FILE_NAME, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm"):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"
 
 
 @contextmanager
@@ -16,10 +26,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; name a file")
-        if path.is_file():
-            with path.open("rb") as old:
-                if old.read(16) == b"SQLite format 3\0":
-                    raise InputError(f"{path}: this is a results store and is never overwritten; name another file")
+        if _is_store(path):
+            raise InputError(f"{path}: this is a results store and is never overwritten; name another file")
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         with draft.open("rb+") as new:

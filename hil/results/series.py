@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from hil.results.postgres import Database
 from hil.results.records import ConditionValues, UnitRecord
 from hil.results.source import Results
 from hil.results.store import Store
+from hil.spec.reading import OVERLOAD
 
 _NAMES = ("test", "id", "conditions", "unit")
 _NUMBERS = ("CASE WHEN outcome <> 'error' THEN value END", "min", "max")
@@ -39,12 +41,13 @@ def _numbers(results: Results, keys: list[int]) -> Iterator[tuple[int, object, A
             yield key, digest, np.array(columns, float)
         return
     assert isinstance(results, Store)
-    layout = ", ".join(f"group_concat({name}, char(31))" for name in _NAMES)
+    layout = ", ".join(f"CAST(group_concat({name}, '\x1f') AS BLOB)" for name in _NAMES)
     numbers = f"SELECT {', '.join(_NUMBERS)} FROM checks WHERE unit_key = ? ORDER BY number"
     for key in keys:
-        if rows := results.db.execute(numbers, [key]).fetchall():
+        cells = np.fromiter(chain.from_iterable(results.db.execute(numbers, [key])), float)
+        if cells.size:
             names = results.db.execute(f"SELECT {layout} FROM checks WHERE unit_key = ?", [key]).fetchone()
-            yield key, hash(names), np.array(list(zip(*rows, strict=True)), float)
+            yield key, hash(names), cells.reshape(-1, 3).T
 
 
 def read_series(results: Results, units: list[UnitRecord]) -> Iterator[Series]:
@@ -70,6 +73,6 @@ def read_series(results: Results, units: list[UnitRecord]) -> Iterator[Series]:
     owner_of = np.repeat(owners, [len(part) for part in indices])
     groups = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
     for (test, name, conditions, unit), group in zip(names, groups, strict=True):
-        valid = group[np.isfinite(numbers[0, group])]
+        valid = group[np.abs(numbers[0, group]) < OVERLOAD]
         if len(valid):
             yield Series(test, name, json.loads(conditions), unit, owner_of[valid], *numbers[:, valid])

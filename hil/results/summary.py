@@ -93,6 +93,7 @@ class Outlier:
     lot: str
     serial: str
     uid: str
+    simulated: bool
     test: str
     id: str
     conditions: ConditionValues
@@ -252,4 +253,4 @@ def _screen(series: Series, check: Check, units: list[UnitRecord], good: NDArray
     check.pat_low, check.pat_high = low, high
     outside = (values < low) | (values > high)
     strays = zip([units[owner] for owner in owners[outside]], values[outside].tolist(), strict=True)
-    return [Outlier(u.plan, u.lot, u.serial, u.uid, *series[:4], value, low, high) for u, value in strays]
+    return [Outlier(u.plan, u.lot, u.serial, u.uid, u.simulated, *series[:4], value, low, high) for u, value in strays]
