@@ -1,0 +1,44 @@
+"""Pieces of self-contained HTML pages. Every text is escaped unless it is marked as `Html`."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+CSS_FILE = Path(__file__).with_name("page.css")
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+SIMULATED = Html('<p class="simulated">SIMULATED: no physical part was tested.</p>')
+
+
+def text(value: object) -> str:
+    return value if isinstance(value, Html) else escape(str(value))
+
+
+def tag(name: str, *content: object, kind: str = "") -> Html:
+    attribute = f' class="{escape(kind)}"' if kind else ""
+    return Html(f"<{name}{attribute}>{''.join(map(text, content))}</{name}>")
+
+
+def outcome(word: str) -> Html:
+    return tag("span", word, kind=f"outcome {word}")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Iterable[int] = ()) -> Html:
+    """`numbers` are the columns to align right."""
+    right = set(numbers)
+    starts = ['<td class="number">' if index in right else "<td>" for index in range(max(len(headers), 50))]
+    head = f"<tr>{''.join(tag('th', header) for header in headers)}</tr>" if headers else ""
+    body = ("".join([f"{start}{text(cell)}</td>" for start, cell in zip(starts, row, strict=False)]) for row in rows)
+    return Html(f"<table>{head}{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>")
+
+
+def document(title: str, *body: object) -> str:
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f"{tag('title', title)}<style>{CSS_FILE.read_text(encoding='utf-8')}</style>"
+        f"{tag('body', tag('h1', title), *body, kind='hil')}</html>"
+    )

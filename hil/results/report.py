@@ -1,0 +1,120 @@
+"""A unit's report. The same pieces go into pytest-html and into a page made later from the store."""
+
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from hil.results.page import SIMULATED, Html, document, outcome, table, tag
+from hil.results.plots import plot_traces
+from hil.results.records import CheckRecord, TraceRecord, UnitRecord
+from hil.spec.conditions import describe
+from hil.spec.units import format_quantity
+
+FLOOR = ("integration", "settling", "relays")  # what no cleverness in the software can save
+_limit = lru_cache(maxsize=4096)(format_quantity)
+_outcome = lru_cache(maxsize=16)(outcome)
+
+
+def limits_text(check: CheckRecord) -> str:
+    low, high = _limit(check.min, check.unit), _limit(check.max, check.unit)
+    return f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}" if high else ""
+
+
+def check_line(check: CheckRecord) -> str:
+    """One check in plain text."""
+    value = format_quantity(check.value, check.unit) or "no reading"
+    details = [limits_text(check) and f"limit {limits_text(check)}", describe(check.conditions), check.note]
+    return f"{check.outcome}: {check.id} = {value}" + "".join(f"; {detail}" for detail in details if detail)
+
+
+def checks_table(checks: Iterable[CheckRecord]) -> Html:
+    headers = ["Check", "Outcome", "Value", "Uncertainty", "Min", "Typ", "Max", "Margin", "Conditions", "Source", "Note"]
+    rows = (
+        (
+            check.id,
+            _outcome(check.outcome),
+            format_quantity(check.value, check.unit),
+            format_quantity(check.uncertainty, check.unit, 2) + ("" if check.confirmed else " †"),
+            _limit(check.min, check.unit),
+            _limit(check.typ, check.unit),
+            _limit(check.max, check.unit),
+            format_quantity(check.margin, check.unit, 3),
+            describe(check.conditions),
+            check.source,
+            check.note,
+        )
+        for check in checks
+    )
+    return table(headers, rows, range(2, 8))
+
+
+def test_details(checks: Sequence[CheckRecord], traces: Sequence[TraceRecord]) -> Html:
+    """A test that passed shows its first two plots; the store keeps them all."""
+    most = 2 if all(check.outcome in ("pass", "info") for check in checks) else 8
+    plots = [list(group) for _, group in groupby(traces, lambda trace: trace.about["plot"])][:most]
+    return tag("div", checks_table(checks) if checks else "", *map(plot_traces, plots), kind="hil")
+
+
+def time_spent(unit: UnitRecord) -> str:
+    spent: dict[str, float] | None = unit.about.get("spent")
+    if unit.bench_seconds is None:
+        return ""
+    if spent is None:
+        return f"{unit.bench_seconds:.3g} s"
+    parts = ", ".join(f"{why} {seconds:.2g} s" for why, seconds in sorted(spent.items(), key=lambda item: -item[1]))
+    floor = sum(spent.get(why, 0.0) for why in FLOOR)
+    return f"{unit.bench_seconds:.3g} s modelled ({parts}); the floor of integration, settling and relays is {floor:.3g} s"
+
+
+def unit_summary(results: Any, unit: UnitRecord) -> Html:
+    checks, about = list(results.checks(unit.key)), unit.about
+    counts = {word: sum(c.outcome == word for c in checks) for word in ("pass", "fail", "marginal", "error", "info")}
+    instruments = (tag("div", f"{role}: {one['identity']} at {one['resource']}") for role, one in about.get("instruments", {}).items())
+    facts = {
+        "Checks": ", ".join(f"{count} {word}" for word, count in counts.items() if count),
+        "Lot": unit.lot,
+        "Bin": f"{unit.bin_name} (hard {unit.hard_bin}, soft {unit.soft_bin})" if unit.hard_bin else "",
+        "Started": datetime.fromtimestamp(unit.started, UTC).strftime("%Y-%m-%d %H:%M:%S UTC"),
+        "Station": f"{unit.station}, site {unit.site}" + (f", operator {about['operator']}" if about.get("operator") else ""),
+        "Selection": ", ".join([about.get("selection", ""), *about.get("options", [])]),
+        "Sweep point": describe(unit.point),
+        "Injected": ", ".join(about.get("injected", [])),
+        "Bench time": time_spent(unit),
+        "Warnings": Html("".join(tag("div", warning) for warning in about.get("warnings", []))),
+        "Instruments": Html("".join(instruments)),
+        "SHA-256": ", ".join(f"{name} {digest[:12]}" for name, digest in about.get("hashes", {}).items()),
+    }
+    wrong = [check for check in checks if check.outcome not in ("pass", "info")]
+    unconfirmed = sum(not check.confirmed and check.outcome != "info" for check in checks)
+    return tag(
+        "div",
+        SIMULATED if unit.simulated else "",
+        tag("h2", outcome(unit.verdict), f" {unit.plan}, serial {unit.serial}", kind="verdict"),
+        tag("p", unit.reason) if unit.reason else "",
+        checks_table(wrong[:100]) if wrong else "",
+        table([], [(tag("b", name), value) for name, value in facts.items() if value]),
+        tag("p", f"† {unconfirmed} verdicts rest on an instrument accuracy that no manual confirms.") if unconfirmed else "",
+        kind="hil",
+    )
+
+
+def unit_page(results: Any, units: Iterable[UnitRecord]) -> str:
+    """`results` is a store, or anything that reads like one."""
+    body: list[Html] = []
+    for unit in units:
+        checks, traces = list(results.checks(unit.key)), list(results.traces(unit.key))
+        tests = {test.name: test for test in results.tests(unit.key)}
+        body.append(unit_summary(results, unit))
+        for name in dict.fromkeys([*tests, *(check.test for check in checks)]):
+            test = tests.get(name)
+            body.append(tag("h3", outcome(test.outcome if test else "aborted"), f" {name}"))
+            body.append(tag("p", test.message if test else ""))
+            body.append(test_details([c for c in checks if c.test == name], [t for t in traces if t.test == name]))
+    return document("Test report", *body)
+
+
+def write_report(results: Any, units: Iterable[UnitRecord], path: Path) -> None:
+    path.write_text(unit_page(results, units), encoding="utf-8")
