@@ -146,3 +146,11 @@ def test_open_results_stand_still_while_the_station_writes(lot):
     with open_results(lot.folder) as results:
         lot.unit("G")
         assert len(list(results.units())) == 7
+
+
+def test_html_is_the_report_of_the_chosen_units(make, hil, tmp_path):
+    make.unit("SN-wanted")
+    make.unit("SN-other")
+    assert hil("export", "out", "--to", "new/unit.HTML", "--serial", "SN-wanted").returncode == 0
+    page = (tmp_path / "new/unit.HTML").read_text(encoding="utf-8")
+    assert [text in page for text in ("SN-wanted", "SIMULATED", "SN-other")] == [True, True, False]

@@ -155,7 +155,6 @@ def test_four_stations_and_a_server_killed_in_mid_transaction(maker, url, postgr
     assert not any(postgres.password in log() or "Traceback" in log() for log in logs)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="a folder cannot be removed while it is being read")
 def test_a_follower_waits_for_the_store_and_takes_up_a_new_one(maker, url, follow, tmp_path):
     log = follow(tmp_path / "out", url)
     for turn in (1, 2):

@@ -1,0 +1,34 @@
+"""`hil summary`."""
+
+import gc
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli.export import Lot, Plan, Run, Source
+
+
+def command(
+    source: Source,
+    lot: Lot = None,
+    plan: Plan = None,
+    run: Run = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a self-contained page.")] = None,
+) -> None:
+    """Yield, bins, failures, Cpk, time per unit and outliers of a lot."""
+    from hil.results.source import open_results
+    from hil.results.summary import summarise
+    from hil.results.summary_text import as_json, as_text
+
+    gc.disable()  # this makes a great many objects and no cycles, then exits
+    with open_results(source) as results:
+        summary = summarise(results, lot=lot, plan=plan, run=run)
+    if html:
+        from hil.results.files import replacing
+        from hil.results.summary_page import as_html
+
+        with replacing(html) as draft:
+            draft.write_text(as_html(summary), encoding="utf-8")
+    print(as_json(summary) if json else as_text(summary))
