@@ -33,7 +33,9 @@ def new_plot(x_label: str, y_label: str, size: tuple[float, float] = (5.6, 2.6))
 def image(figure: "Figure", description: str) -> Html:
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None})
-    return Html(f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">')
+    return Html(
+        f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'
+    )
 
 
 def plot_traces(traces: Sequence[TraceRecord]) -> Html:

@@ -31,7 +31,19 @@ def check_line(check: CheckRecord) -> str:
 
 
 def checks_table(checks: Iterable[CheckRecord]) -> Html:
-    headers = ["Check", "Outcome", "Value", "Uncertainty", "Min", "Typ", "Max", "Margin", "Conditions", "Source", "Note"]
+    headers = [
+        "Check",
+        "Outcome",
+        "Value",
+        "Uncertainty",
+        "Min",
+        "Typ",
+        "Max",
+        "Margin",
+        "Conditions",
+        "Source",
+        "Note",
+    ]
     rows = (
         (
             check.id,
@@ -66,19 +78,25 @@ def time_spent(unit: UnitRecord) -> str:
         return f"{unit.bench_seconds:.3g} s"
     parts = ", ".join(f"{why} {seconds:.2g} s" for why, seconds in sorted(spent.items(), key=lambda item: -item[1]))
     floor = sum(spent.get(why, 0.0) for why in FLOOR)
-    return f"{unit.bench_seconds:.3g} s modelled ({parts}); the floor of integration, settling and relays is {floor:.3g} s"
+    return (
+        f"{unit.bench_seconds:.3g} s modelled ({parts}); the floor of integration, settling and relays is {floor:.3g} s"
+    )
 
 
 def unit_summary(results: Any, unit: UnitRecord) -> Html:
     checks, about = list(results.checks(unit.key)), unit.about
     counts = {word: sum(c.outcome == word for c in checks) for word in ("pass", "fail", "marginal", "error", "info")}
-    instruments = (tag("div", f"{role}: {one['identity']} at {one['resource']}") for role, one in about.get("instruments", {}).items())
+    instruments = (
+        tag("div", f"{role}: {one['identity']} at {one['resource']}")
+        for role, one in about.get("instruments", {}).items()
+    )
     facts = {
         "Checks": ", ".join(f"{count} {word}" for word, count in counts.items() if count),
         "Lot": unit.lot,
         "Bin": f"{unit.bin_name} (hard {unit.hard_bin}, soft {unit.soft_bin})" if unit.hard_bin else "",
         "Started": datetime.fromtimestamp(unit.started, UTC).strftime("%Y-%m-%d %H:%M:%S UTC"),
-        "Station": f"{unit.station}, site {unit.site}" + (f", operator {about['operator']}" if about.get("operator") else ""),
+        "Station": f"{unit.station}, site {unit.site}"
+        + (f", operator {about['operator']}" if about.get("operator") else ""),
         "Selection": ", ".join([about.get("selection", ""), *about.get("options", [])]),
         "Sweep point": describe(unit.point),
         "Injected": ", ".join(about.get("injected", [])),
@@ -96,7 +114,9 @@ def unit_summary(results: Any, unit: UnitRecord) -> Html:
         tag("p", unit.reason) if unit.reason else "",
         checks_table(wrong[:100]) if wrong else "",
         table([], [(tag("b", name), value) for name, value in facts.items() if value]),
-        tag("p", f"† {unconfirmed} verdicts rest on an instrument accuracy that no manual confirms.") if unconfirmed else "",
+        tag("p", f"† {unconfirmed} verdicts rest on an instrument accuracy that no manual confirms.")
+        if unconfirmed
+        else "",
         kind="hil",
     )
 

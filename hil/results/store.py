@@ -109,10 +109,16 @@ class Store:
         except sqlite3.Error as error:
             raise InputError(f"{self.path}: cannot read the results store: {error}") from None
 
+    def _units(self, what: str, where: dict[str, str | int]) -> Iterator[Any]:
+        clause = " AND ".join(f"{UNIT_COLUMNS[UNIT_COLUMNS.index(name)]} = ?" for name in where) or "1"
+        return self._read(f"SELECT {what} FROM units WHERE {clause} ORDER BY key", list(where.values()))
+
+    def count(self, **where: str | int) -> int:
+        return int(sum(row[0] for row in self._units("count(*)", where)))
+
     def units(self, **where: str | int) -> Iterator[UnitRecord]:
         """Oldest first. `units(lot="A1")` keeps those whose field has that value."""
-        clause = " AND ".join(f"{UNIT_COLUMNS[UNIT_COLUMNS.index(name)]} = ?" for name in where) or "1"
-        for row in self._read(f"SELECT * FROM units WHERE {clause} ORDER BY key", list(where.values())):
+        for row in self._units("*", where):
             unit = UnitRecord(*row)
             unit.simulated, unit.point, unit.about = bool(unit.simulated), json.loads(row[-3]), json.loads(row[-2])
             yield unit

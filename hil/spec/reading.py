@@ -11,8 +11,6 @@ from hil.spec.units import combine, format_quantity, parse_quantity, parse_unit
 
 OVERLOAD = 9e37  # SCPI instruments send 9.9e37 or 9.91e37, of either sign, for "no reading"
 
-Value: TypeAlias = "Reading | str | float"
-
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -120,6 +118,9 @@ class Reading:
 
     def __str__(self) -> str:
         return format_quantity(self.value, self.unit) if self.problem is None else f"no reading ({self.problem})"
+
+
+Value: TypeAlias = Reading | str | float
 
 
 class InvalidReading(Exception):

@@ -1,0 +1,68 @@
+"""chip.toml: pins, absolute maximum ratings, logic levels and bins."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from hil.errors import suggest
+from hil.spec.conditions import Conditions
+from hil.spec.formula import Formula
+from hil.spec.tomlfile import Celsius, Document, Section, Volts, parsed, read_toml, validated
+
+Level = Annotated[Formula, parsed(lambda text: Formula(str(text), "V"))]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Levels = Annotated[list[Level], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Pin(Section):
+    min: Levels  # absolute maximum ratings; where there are several, all hold
+    max: Levels
+    vih: Level | None = None
+    operating: tuple[Volts, Volts] | None = None  # a supply's range, over which logic levels must hold
+    assume: Volts | None = None  # an output that other ratings refer to: its lowest voltage while the chip is on
+
+
+class Bin(Section):
+    name: str
+    hard: int = Field(ge=2, lt=90)  # 1 is pass; 90 to 92 are error, aborted and incomplete
+    soft: int = Field(ge=2, le=32767)
+    rows: list[str]  # ids, with * as a wildcard
+
+
+class Chip(Document):
+    name: str
+    datasheet: str = ""
+    fixture: str | None = None
+    shares: list[str] = []  # neighbouring folders whose code this plan imports
+    # The "unless otherwise noted" line above the datasheet's tables.
+    conditions: Annotated[Conditions, parsed(lambda text: Conditions.parse(str(text)))] = Conditions({})
+    temperature: tuple[Celsius, Celsius] | None = None
+    pins: dict[str, Pin]
+    bins: list[Bin] = []
+
+
+def load_chip(path: Path) -> Chip:
+    data = read_toml(path)
+    if isinstance(data.get("pins"), dict):  # one entry may rate several pins: "SDA SCL" = { ... }
+        pairs = [(name, pin) for names, pin in data["pins"].items() for name in names.split()]
+        data["pins"] = dict(pairs)
+    chip = validated(Chip, path, data)
+    for name, pin in chip.pins.items():
+        if sum(name == other for other, _ in pairs) > 1:
+            raise chip.mistake(f"pins.{name}", "the pin is rated twice")
+        for formula in filter(None, [*pin.min, *pin.max, pin.vih]):
+            for other in formula.names - set(chip.pins):
+                raise chip.mistake(f"pins.{name}", f"{other!r} is not a pin; {suggest(other, chip.pins)}")
+        lows, highs = ([f.constant for f in side if f.constant is not None] for side in (pin.min, pin.max))
+        if lows and highs and max(lows) > min(highs):
+            raise chip.mistake(f"pins.{name}", "min is above max")
+    for index, entry in enumerate(chip.bins, 1):
+        if entry.soft in (90, 91, 92):
+            raise chip.mistake(f"bins.{index}.soft", "90 to 92 are kept for error, aborted and incomplete")
+    return chip

@@ -1,0 +1,242 @@
+"""A fixture file: what is wired to each of the chip's pins."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from hil.errors import InputError, suggest
+from hil.spec.chip import Chip
+from hil.spec.reading import Reading
+from hil.spec.tomlfile import Amps, Document, Ohms, Seconds, Section, Volts, parsed, read_toml, validated
+
+GROUND = "GND"
+KINDS = ("dmm", "supply", "smu", "load", "generator", "scope", "mux", "ftdi", "chamber")
+SOURCES = ("supply", "smu", "load", "generator")
+LINES = [f"AD{n}" for n in range(8)] + [f"AC{n}" for n in range(8)]
+# A multiplexer's channels share one common; an actuator's are separate changeover contacts.
+CARDS = {"34901A": "multiplexer", "DAQM901A": "multiplexer", "34903A": "actuator", "DAQM903A": "actuator"}
+
+
+def kind_of(role: str) -> str:
+    """`smu2` is an smu."""
+    if match := re.fullmatch(rf"({'|'.join(KINDS)})([0-9]*|_\w+)", role):
+        return match[1]
+    raise InputError(f"{role!r} is not a role: one of {', '.join(KINDS)}, with an optional number")
+
+
+class Port(NamedTuple):
+    """An instrument's channel (`supply.2`, `smu`), a relay (`mux.101`) or an adapter's line (`ftdi.AD3`)."""
+
+    role: str
+    channel: int  # a line is its bit number
+
+    @classmethod
+    def parse(cls, text: str | float) -> "Port":
+        role, _, channel = (f"mux.{text}" if str(text).isdigit() else str(text)).partition(".")
+        kind = kind_of(role)
+        if kind == "ftdi" and channel not in LINES:
+            raise InputError(f"{text!r} is not an FT232H line: AD0 to AD7 or AC0 to AC7")
+        if kind == "mux" and not re.fullmatch("[1-3](0[1-9]|1[0-9]|20)", channel):
+            raise InputError(f"{text!r} is not a relay: slot 1 to 3, then channel 01 to 20")
+        if kind not in ("ftdi", "mux") and not re.fullmatch("[1-8]?", channel):
+            raise InputError(f"{text!r} has no channel number from 1 to 8")
+        return cls(role, LINES.index(channel) if kind == "ftdi" else int(channel or 1))
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.role)
+
+    @property
+    def card(self) -> str:
+        return f"{self.role}.{self.channel // 100}00"
+
+    def __str__(self) -> str:
+        return f"{self.role}.{LINES[self.channel] if self.kind == 'ftdi' else self.channel}"
+
+
+def _port(*kinds: str) -> object:
+    def parse(text: str | float) -> Port:
+        if (port := Port.parse(text)).kind not in kinds:
+            raise InputError(f"{text!r} must belong to a {' or '.join(kinds)}")
+        return port
+
+    return parsed(parse)
+
+
+Relay = Annotated[Port, _port("mux")]
+Line = Annotated[Port, _port("ftdi")]
+Source = Annotated[Port, _port(*SOURCES)]
+Terminal = Annotated[Port, _port(*SOURCES, "dmm", "scope")]
+Route = Annotated[Port | None, parsed(lambda text: None if text == "wired" else Port.parse(text))]
+
+
+class Ammeter(Section):
+    insert: Relay  # a two-pole relay that puts the DMM's current terminals across the bypass
+    bypass: Relay  # normally closed; the channel opens it
+
+
+class Power(Section):
+    pin: str
+    source: Annotated[Port, _port("supply", "smu")]
+    voltage: Volts
+    limit: Amps
+    settle: Seconds = 0.0
+    ammeter: Ammeter | None = None
+
+
+class Logic(Section):
+    line: Line
+    idle: Literal[0, 1] = 0
+    translator: str | None = None  # the supply pin that feeds a level translator's output side
+    pull_down: bool = False  # on the adapter's side, so that the pin is low while the adapter is closed
+    pull_up: Ohms | None = None  # to the translator's supply, or 3.3 V; makes the line open drain
+    sense: Line | None = None  # a second line, tied to the first, that reads the pin
+    input: bool = False  # the chip drives this pin
+
+
+class Switch(Section):
+    by: Annotated[Port, _port("mux", "ftdi")]  # a relay channel, or a line that works an analog switch
+    joins: list[tuple[str, str]] = []
+    breaks: list[tuple[str, str]] = []
+
+
+class Part(Section):
+    kind: Literal["resistor", "capacitor", "inductor", "diode", "wire"]
+    between: tuple[str, str]  # a diode's anode first
+    value: Annotated[Reading, parsed(Reading.of)] = Reading(0.0)  # a diode's is its knee voltage
+    resistance: Ohms = 0.05  # of a diode or an inductor
+    tolerance: Annotated[float, parsed(lambda text: float(Reading.of(text, "%") + "0 %") / 100), Field(ge=0)] = 0.01
+    name: str = ""
+    when: str | None = None  # fitted only with this option
+    unless: str | None = None
+
+
+class Fixture(Document):
+    description: str = ""
+    nodes: list[str] = []  # the fixture's own nets, beside the chip's pins and GND
+    cards: dict[str, str] = {}
+    reversed: list[Source] = []  # floating channels wired plus to ground
+    buffered: list[Source] = []  # generator channels followed by a unity-gain power amplifier
+    options: dict[str, str] = {}
+    power: list[Power] = Field(min_length=1)
+    power_down: list[str] | None = None
+    routes: dict[Terminal, dict[str, Route]] = {}
+    logic: dict[str, Logic] = {}
+    switches: dict[str, Switch] = {}
+    parts: list[Part] = []
+    # For each further socket, the station's roles that stand in for ours. Roles left out are shared.
+    sites: dict[int, dict[str, str]] = {}
+
+    def relays(self) -> Iterator[tuple[str, Port]]:
+        """Every relay channel and switch line, with its key in the file."""
+        for terminal, routes in self.routes.items():
+            yield from ((f"routes.{terminal}.{node}", relay) for node, relay in routes.items() if relay)
+        yield from ((f"switches.{name}.by", switch.by) for name, switch in self.switches.items())
+        for index, step in enumerate(self.power, 1):
+            if step.ammeter:
+                yield from ((f"power.{index}.ammeter", relay) for relay in (step.ammeter.insert, step.ammeter.bypass))
+
+    def lines(self) -> Iterator[tuple[str, Port]]:
+        for pin, logic in self.logic.items():
+            yield from ((f"logic.{pin}", line) for line in (logic.line, logic.sense) if line)
+
+    @cached_property
+    def roles(self) -> list[str]:
+        ports = [*self.routes, *(port for _, port in [*self.relays(), *self.lines()])]
+        meters = {"dmm"} if any(step.ammeter for step in self.power) else set()
+        return sorted({port.role for port in ports} | meters)
+
+    @cached_property
+    def down_order(self) -> list[Power]:
+        steps = {step.pin: step for step in self.power}
+        return [steps[pin] for pin in self.power_down or reversed(steps)]
+
+    def terminals(self, node: str, kinds: Collection[str]) -> list[Port]:
+        return [terminal for terminal, routes in self.routes.items() if node in routes and terminal.kind in kinds]
+
+    def capacitance(self, node: str) -> float:
+        return sum(part.value.value for part in self.parts if part.kind == "capacitor" and node in part.between)
+
+    def joined(self, closed: Collection[str]) -> dict[str, frozenset[str]]:
+        """The nodes that wires and contacts make one, with these switches operated."""
+        pairs = [part.between for part in self.parts if part.kind in ("wire", "inductor")]
+        for name, switch in self.switches.items():
+            pairs += switch.joins if name in closed else switch.breaks
+        return clusters(pairs)
+
+
+def clusters(pairs: Iterable[tuple[str, str]]) -> dict[str, frozenset[str]]:
+    """For each node in a pair, all the nodes that it is linked to, itself included."""
+    found: dict[str, frozenset[str]] = {}
+    for a, b in pairs:
+        both = found.get(a, frozenset([a])) | found.get(b, frozenset([b]))
+        found.update(dict.fromkeys(both, both))
+    return found
+
+
+def load_fixture(path: Path, chip: Chip, options: Collection[str] = ()) -> Fixture:
+    """With only the parts that are fitted under `options`."""
+    fixture = validated(Fixture, path, read_toml(path), hidden="[key]")
+    fixture.cards = {name if "." in name else f"mux.{name}": card for name, card in fixture.cards.items()}
+    for step in fixture.power:
+        fixture.routes.setdefault(step.source, {}).setdefault(step.pin, None)
+    _check_names(fixture, chip)
+    _check_relays(fixture)
+    _check_parts(fixture)
+    fixture.parts = [p for p in fixture.parts if p.unless not in options and (p.when is None or p.when in options)]
+    return fixture
+
+
+def _check_names(fixture: Fixture, chip: Chip) -> None:
+    def known(key: str, names: Iterable[str | None], among: Collection[str], what: str) -> None:
+        for name in names:
+            if name is not None and name not in among:
+                raise fixture.mistake(key, f"{name!r} is not {what}; {suggest(name, among)}")
+
+    nodes, node = [*chip.pins, *fixture.nodes, GROUND], f"a pin of the {chip.name} or a node of the fixture"
+    supplies = [step.pin for step in fixture.power]
+    for index, step in enumerate(fixture.power, 1):
+        known(f"power.{index}.pin", [step.pin], chip.pins, f"a pin of the {chip.name}")
+        if sum(step.pin == other.pin or step.source == other.source for other in fixture.power) > 1:
+            raise fixture.mistake(f"power.{index}", "its pin or its source is in another step too")
+    if fixture.power_down is not None and sorted(fixture.power_down) != sorted(supplies):
+        raise fixture.mistake("power_down", f"must name each of {', '.join(supplies)} once")
+    for terminal, routes in fixture.routes.items():
+        known(f"routes.{terminal}", routes, nodes, node)
+        if len(routes) > 1 and None in routes.values():
+            raise fixture.mistake(f"routes.{terminal}", "a terminal that is wired to one pin cannot reach others")
+    for pin, logic in fixture.logic.items():
+        known(f"logic.{pin}", [pin], nodes, node)
+        known(f"logic.{pin}.translator", [logic.translator], supplies, "a supply pin")
+    for name, switch in fixture.switches.items():
+        known(f"switches.{name}", [end for pair in switch.joins + switch.breaks for end in pair], nodes, node)
+    for index, part in enumerate(fixture.parts, 1):
+        known(f"parts.{index}.between", part.between, nodes, node)
+        known(f"parts.{index}", [part.when, part.unless], fixture.options, "an option")
+    for site, roles in fixture.sites.items():
+        known(f"sites.{site}", roles, fixture.roles, "a role that the fixture uses")
+
+
+def _check_relays(fixture: Fixture) -> None:
+    used: dict[Port, str] = {}
+    for key, port in [*fixture.relays(), *fixture.lines()]:
+        if used.setdefault(port, key) != key:
+            raise fixture.mistake(key, f"{port} is already used by {used[port]}")
+        if key.startswith("routes") and port.kind != "mux":
+            raise fixture.mistake(key, 'a route is a relay channel or "wired"')
+        if port.kind == "mux" and fixture.cards.get(port.card) not in CARDS:
+            raise fixture.mistake("cards", f"{port.card} must be one of {', '.join(CARDS)}, for {key}")
+        if port.kind == "mux" and CARDS[fixture.cards[port.card]] == "multiplexer" and not key.startswith("routes.dmm"):
+            raise fixture.mistake(key, f"the channels of {port.card} share one common, which belongs to the DMM")
+
+
+def _check_parts(fixture: Fixture) -> None:
+    for index, part in enumerate(fixture.parts, 1):
+        unit = {"resistor": "ohm", "capacitor": "F", "inductor": "H", "diode": "V", "wire": ""}[part.kind]
+        if part.value.unit != unit or (unit and not part.value.value > 0):
+            cause = f"a {part.kind} needs a positive value in {unit}" if unit else "a wire has no value"
+            raise fixture.mistake(f"parts.{index}.value", cause)

@@ -1,0 +1,92 @@
+"""A plan's folder, and the files that belong to it."""
+
+import sys
+from collections.abc import Collection
+from functools import cached_property
+from hashlib import sha256
+from importlib import import_module
+from pathlib import Path
+from traceback import extract_tb
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from hil.errors import InputError
+from hil.spec.content import folders
+from hil.spec.limits import Limits, load_limits
+
+if TYPE_CHECKING:
+    from hil.spec.chip import Chip
+    from hil.spec.fixture import Fixture
+
+
+class Plan:
+    """Only the tests are required: checks with their limits in place need no other file."""
+
+    def __init__(self, folder: Path, limits: Path | None = None, options: Collection[str] = ()) -> None:
+        self.folder, self.name = folder, folder.name
+        self.has_chip = (folder / "chip.toml").is_file()
+        self.options = sorted(options)
+        own = [path for path in (folder / "limits.csv", folder / "limits.xlsx") if path.is_file()]
+        if len(own) > 1:
+            raise InputError(f"{folder}: has both limits.csv and limits.xlsx; keep one")
+        self._limit_files = own + ([limits] if limits else [])
+
+    @cached_property
+    def chip(self) -> "Chip":
+        from hil.spec.chip import load_chip
+
+        return load_chip(self.folder / "chip.toml")
+
+    @cached_property
+    def fixture(self) -> "Fixture":
+        from hil.spec.fixture import load_fixture
+
+        name = f"{self.chip.fixture or self.name}.toml"
+        for folder in folders("fixtures", self.folder):
+            if (folder / name).is_file():
+                return load_fixture(folder / name, self.chip, self.options)
+        raise self.chip.mistake("fixture", f"no file fixtures/{name}")
+
+    @cached_property
+    def limits(self) -> Limits:
+        limits = Limits([])
+        for path in self._limit_files:
+            limits = limits.overlaid(load_limits(path, self.chip.conditions if self.has_chip else None))
+        if self.has_chip:
+            for row in limits.rows:
+                for pin in set(row.pins) - {*self.chip.pins, *self.fixture.nodes}:
+                    raise InputError(f"{row.place}: {pin!r} is not a pin of the {self.chip.name}")
+        return limits
+
+    @property
+    def code(self) -> list[Path]:
+        """The plan's Python files, and those that it shares with its neighbours."""
+        shared = [self.folder.parent / name for name in (self.chip.shares if self.has_chip else ())]
+        return [path for folder in [self.folder, *shared] for path in sorted(folder.glob("*.py"))]
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        files = {"plan": self.code, "limits": self._limit_files}
+        if self.has_chip:
+            files |= {"chip": [self.chip.path], "fixture": [self.fixture.path]}
+        return {
+            name: sha256(b"".join(p.read_bytes() for p in paths)).hexdigest() for name, paths in files.items() if paths
+        }
+
+    def module(self, name: str) -> ModuleType | None:
+        """`driver` or `model`, imported so that relative imports reach this folder and its neighbours."""
+        if not (path := self.folder / f"{name}.py").is_file():
+            return None
+        try:
+            return import_module(f"{self.package}.{name}")
+        except Exception as error:
+            lines = [f", line {at.lineno}" for at in extract_tb(error.__traceback__) if at.filename == str(path)]
+            raise InputError(f"{path}{''.join(lines[-1:])}: does not load: {type(error).__name__}: {error}") from None
+
+    @cached_property
+    def package(self) -> str:
+        shelf = f"_hil_plans_{sha256(bytes(self.folder.parent)).hexdigest()[:8]}"
+        name = f"{shelf}.{self.name.replace('.', '_')}"
+        for module, folder in ((shelf, self.folder.parent), (name, self.folder)):
+            sys.modules.setdefault(module, ModuleType(module)).__path__ = [str(folder)]
+        return name

@@ -1,0 +1,75 @@
+"""A station file: which model fills each role, and at which address."""
+
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from hil.errors import InputError, suggest
+from hil.spec.content import folders
+from hil.spec.fixture import kind_of
+from hil.spec.profile import Profile, load_profile
+from hil.spec.tomlfile import Celsius, Document, Section, read_toml, validated
+
+ADAPTER = "FT232H"
+
+
+class Entry(Section):
+    model: str
+    resource: str = Field(min_length=1)
+    calibration_due: date | None = None
+    probe: float = Field(default=10.0, gt=0)  # a scope's probe factor
+
+
+class Station(Document):
+    name: str = ""
+    visa: str = "@py"  # or "@ivi", or the path of a vendor's library
+    acceptance: Literal["guarded", "simple"] = "guarded"
+    ambient: Celsius = 25.0
+    mains: Literal[50, 60] = 50
+    simulated: bool = False
+    instruments: dict[str, Entry] = {}
+
+    def entry(self, role: str) -> Entry:
+        if role not in self.instruments:
+            raise self.mistake(role, "missing; this plan needs a table of that name with a model and a resource")
+        return self.instruments[role]
+
+
+def load_station(path: Path) -> Station:
+    data = read_toml(path)
+    tables = {key: value for key, value in data.items() if isinstance(value, dict)}
+    settings = {key: value for key, value in data.items() if key not in tables}
+    station = validated(Station, path, {"name": path.stem} | settings | {"instruments": tables}, hidden="instruments")
+    for role, entry in station.instruments.items():
+        try:
+            kind_of(role)
+        except InputError as error:
+            raise station.mistake(role, str(error)) from None
+        if sum(entry.resource == other.resource for other in station.instruments.values()) > 1:
+            raise station.mistake(f"{role}.resource", f"{entry.resource} is given to two roles")
+    return station
+
+
+class Profiles:
+    """Finds the profile of a model: beside the user's plans first, then among the bundled ones."""
+
+    def __init__(self, *near: Path) -> None:
+        self._paths = [path for folder in folders("instruments", *near) for path in sorted(folder.glob("*.toml"))]
+        self._loaded: dict[Path, Profile] = {}
+
+    def of(self, station: Station, role: str) -> Profile:
+        model = station.entry(role).model
+        wanted = model.upper().replace(" ", "")
+        # A file named after the model is tried first, which spares reading the rest.
+        for path in sorted(self._paths, key=lambda path: path.stem.upper() != wanted):
+            if path not in self._loaded:
+                self._loaded[path] = load_profile(path)
+            profile = self._loaded[path]
+            if wanted in (name.upper().replace(" ", "") for name in [profile.model, *profile.aliases]):
+                if profile.role != kind_of(role):
+                    raise station.mistake(f"{role}.model", f"the {model} is a {profile.role}, not a {kind_of(role)}")
+                return profile
+        known = [profile.model for profile in self._loaded.values() if profile.role == kind_of(role)]
+        raise station.mistake(f"{role}.model", f"no profile for {model!r} in instruments/; {suggest(model, known)}")
