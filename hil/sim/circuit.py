@@ -1,0 +1,199 @@
+"""The chip in its socket. After any change the network and the model are solved together until they agree."""
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from math import inf
+from typing import NamedTuple
+
+from hil.errors import BenchError
+from hil.sim.clock import VirtualClock
+from hil.sim.model import ChipModel, Clocked
+from hil.sim.motion import Cycle, Samples
+from hil.sim.network import Network, Phases
+from hil.sim.solver import Drive
+
+
+class Periodic(NamedTuple):
+    """A square wave. It costs one solution for each phase, however many edges it has."""
+
+    origin: float  # the time of a rising edge
+    period: float
+    duty: float
+    high: Drive
+    low: Drive
+
+
+class Circuit(Network):
+    def __init__(self, clock: VirtualClock) -> None:
+        super().__init__()
+        self.clock = clock
+        self.model = ChipModel(self, clock, self.settle, "", {}, ())
+        self.followers: list[Callable[[], None]] = []  # elements that follow a node, run inside the solution
+        self.watchers: list[Callable[[], None]] = []  # run after it, and may change the circuit again
+        self.listeners: list[Callable[[], None]] = []  # run after every logic edge as well
+        self.recording: dict[Hashable, float] = {}  # who needs the history, and from when
+        self.phases: Phases = []
+        self.stale = False
+        self._periodic: dict[tuple[str, Hashable], Periodic] = {}
+        self._origin = 0.0
+        self._waves: list[tuple[float, Mapping[str, list[Callable[[Samples], Samples]]]]] = []
+        self._settling = self._again = False
+
+    def insert(self, kind: type[ChipModel], seed: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
+        """Change the part. Handling takes long enough for every node to lose its charge."""
+        old = self.model
+        old._refresh(remove=True)
+        old._seated = False
+        self.model = kind(self, self.clock, self.settle, seed, changes, defects)
+        self.model.temperature = old.temperature
+        self.history.clear()
+        self._unsolved.update(dict.fromkeys(self.volts))
+        self.settle()
+
+    def repeat(self, node: str, owner: Hashable, signal: Periodic | None) -> None:
+        """Start or stop a periodic drive. After stopping it, give the node a steady `drive`."""
+        if signal:
+            self._periodic[node, owner] = signal
+        elif self._periodic.pop((node, owner), None):
+            self._unsolved.update(dict.fromkeys(self.volts))
+
+    def edges(self) -> None:
+        """The quick way after a logic line has moved: the model gets its edges, and the rest may wait for `settle`."""
+        self.stale = True
+        if self._periodic or self._switch(self.solve()) or self.recording:
+            self.settle()
+        for listen in self.listeners:
+            listen()
+
+    def settle(self) -> None:
+        if self._settling:
+            self._again = True
+            return
+        self._settling, self.stale = True, False
+        try:
+            shapes = []
+            for _ in range(30):
+                self._again = False
+                if self._periodic:
+                    shapes = self._solve_phases()
+                else:
+                    self._converge()
+                    self.phases, self.model.clocked = [], {}
+                steady = [pin for pin in self.model.inputs if pin not in self.model.clocked]
+                self._switch(steady)
+                changed = self.model.observe()
+                for watch in self.watchers:
+                    watch()
+                if not (changed or self._again):
+                    break
+            self._record(shapes)
+            self._check_ratings()
+        finally:
+            self._settling = False
+        for listen in self.listeners:
+            listen()
+
+    def _converge(self) -> None:
+        model, lowest = self.model, inf
+        self.solve()
+        for attempt in range(40):
+            for follow in self.followers:
+                follow()
+            model._refresh()
+            moved = self.solve()
+            if not model._close_loops() and not moved:
+                return
+            # A part that overloads its supply, drops out and starts again has no solution. Stop on the overload.
+            total = sum(abs(self.volts[node]) for node in moved)
+            if attempt >= 24 and total <= lowest and self._overloaded():
+                return
+            lowest = total
+
+    def _overloaded(self) -> bool:
+        return any(
+            owner == "source" and drive.limited(self.volts[node])
+            for node, drives in self._drives.items()
+            for owner, drive in drives.items()
+        )
+
+    def _sense(self, pin: str) -> bool:
+        falling, rising = self.model.thresholds(pin)
+        return self.volts[pin] > max(falling if self.model.level[pin] else rising, 0.1)
+
+    def _switch(self, nodes: Iterable[str]) -> bool:
+        """Edges that come together all count as having happened before the model sees the first."""
+        model = self.model
+        pins = [pin for pin in nodes if pin in model.level and self._sense(pin) != model.level[pin]]
+        before = [model._edge_times[pin] for pin in pins]
+        for pin in pins:
+            model.level[pin] = not model.level[pin]
+            model._edge_times[pin] = self.clock.time
+        urgent = False
+        for pin, earlier in zip(pins, before, strict=True):
+            model._edge_times[pin] = earlier
+            urgent |= model.edge(pin, model.level[pin])
+            model._edge_times[pin] = self.clock.time
+        self._again |= bool(pins)
+        return urgent
+
+    def _solve_phases(self) -> list[dict[str, tuple[float, float, float]]]:
+        model, signals = self.model, self._periodic
+        self._origin, period = next(iter(signals.values()))[:2]
+        if any(abs(signal.period / period - 1) > 1e-6 for signal in signals.values()):
+            raise BenchError("the simulator needs periodic signals that run together to share one frequency")
+        rises = {key: (signal.origin - self._origin) / period % 1 for key, signal in signals.items()}
+        marks = sorted({round((rises[key] + part) % 1, 9) for key, s in signals.items() for part in (0, s.duty)})
+        before, high = dict(model.level), dict.fromkeys(model.inputs, 0.0)
+        self.phases, shapes = [], []
+        for begin, end in zip(marks, [*marks[1:], 1.0], strict=True):
+            for key, signal in signals.items():
+                self.drive(*key, signal.high if ((begin + end) / 2 - rises[key]) % 1 < signal.duty else signal.low)
+            self.solve()
+            model.level.update({pin: self._sense(pin) for pin in model.inputs})
+            self._converge()
+            for pin in model.inputs:
+                high[pin] += (end - begin) * model.level[pin]
+            self.phases.append(((end - begin) * period, dict(self.volts)))
+            shapes.append(self.shapes())
+            self._check_ratings()
+        clocked = {pin: Clocked(period, duty) for pin, duty in high.items() if 1e-9 < duty < 1 - 1e-9}
+        self._again |= clocked != model.clocked
+        model.clocked = clocked
+        # The other inputs go back, so that a change in one of them reaches the model as an edge.
+        model.level.update({pin: level for pin, level in before.items() if pin not in clocked})
+        return shapes
+
+    def _record(self, shapes: list[dict[str, tuple[float, float, float]]]) -> None:
+        now = self.clock.time
+        keep_from = min(self.recording.values(), default=now)
+        if self.phases:
+            self.record_cycle(now, keep_from, self._origin, self.phases, shapes)
+        else:
+            self.record(now, keep_from)
+        self._waves.append((now, self.model._waves))
+        while len(self._waves) > 1 and self._waves[1][0] <= keep_from:
+            del self._waves[0]
+
+    def _check_ratings(self) -> None:
+        model = self.model
+        for pin, (low, high) in model.ratings().items():
+            volts = self.volts[pin]
+            # A broken part that drives its own pin too far is no fault of the bench.
+            if not low <= volts <= high and not any(not low <= d.volts <= high for d in model._applied.get(pin, ())):
+                model.stress(f"{pin} at {volts:.3g} V, outside its rating of {low:.3g} V to {high:.3g} V")
+
+    def average(self, seconds: float, quantity: Callable[[Mapping[str, float]], float]) -> float:
+        """The mean over the last `seconds` of something that follows the node voltages at once, such as a current."""
+        if not self.phases:
+            return quantity(self.volts)
+        begin = self.clock.time - seconds
+        parts = [(duration, quantity(volts), 0.0, inf) for duration, volts in self.phases]
+        return Cycle(begin, 0.0, self._origin, parts).mean(begin, self.clock.time)
+
+    def sample(self, node: str, times: Samples) -> Samples:
+        """What a scope would see. `times` must rise."""
+        volts, net = self.history[node].sample(times), self.net(node)
+        cuts = [0, *times.searchsorted([time for time, _ in self._waves[1:]]), len(times)]
+        for (_, waves), begin, end in zip(self._waves, cuts, cuts[1:], strict=False):
+            for shape in (shape for pin in net if end > begin for shape in waves.get(pin, ())):
+                volts[begin:end] += shape(times[begin:end])
+        return volts

@@ -1,0 +1,102 @@
+"""The acquisition that simulated oscilloscopes share: arming, triggering, bandwidth, noise."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from hil.sim.instruments.base import BenchInstrument
+from hil.sim.motion import Samples
+from hil.sim.solver import Drive
+
+PROBE = 10.0  # the probes that are fitted; a wrong probe setting scales every reading
+
+
+class Oscilloscope(BenchInstrument):
+    """Reads the settings `scale`, `offset`, `coupling` and `probe` of each channel."""
+
+    channels = 4
+    bandwidth: ClassVar[float]
+    sample_rate: ClassVar[float]
+    arming_time = 0.005
+
+    def connect(self) -> None:
+        for channel in range(1, 5):
+            self.circuit.drive(self.terminal(channel), "probe", Drive(0.0, 1e7))
+            self.circuit.farads[self.terminal(channel)] = 1e-11
+        super().connect()
+
+    def reset(self) -> None:
+        super().reset()
+        self.triggered_at: float | None = None
+        self.records: dict[int, Samples] = {}
+        self.halt()
+
+    def halt(self) -> None:
+        self.running = False
+        self.circuit.recording.pop(self.role, None)
+
+    def arm(self, first: float, span: float, points: int, source: int, level: float, rising: bool) -> None:
+        """`first` is the time of the first sample, from the trigger. Edges are ignored until the scope is armed."""
+        self.first, self.span, self._trigger = first, span, (source, level, rising)
+        self.points = max(min(points, round(span * self.sample_rate)), 2)
+        self.armed_at = self._searched = self.clock.time + self.arming_time + max(-first, 0.0)
+        self.running, self.triggered_at, self.records = True, None, {}
+        self.circuit.recording[self.role] = self.clock.time
+
+    @property
+    def armed(self) -> bool:
+        return self.running and self.clock.time >= self.armed_at
+
+    def force(self) -> None:
+        if self.armed and self.triggered_at is None:
+            self.triggered_at = self.clock.time
+
+    def poll(self) -> None:
+        """Bring the acquisition up to the present."""
+        if self.armed and self.triggered_at is None and "no_trigger" not in self.faults:
+            self.triggered_at = self._find_edge(self._searched, self.clock.time)
+            self._searched = self.clock.time
+        if (
+            self.running
+            and self.triggered_at is not None
+            and self.clock.time > self.triggered_at + self.first + self.span
+        ):
+            times = self.triggered_at + self.first + np.arange(self.points) * (self.span / self.points)
+            self.records = {channel: self._front_end(channel, times) for channel in self.shown()}
+            self.halt()
+
+    def shown(self) -> list[int]:
+        return [channel for channel in range(1, 5) if self.get("shown", channel)]
+
+    def _probe(self, channel: int, times: Samples) -> Samples:
+        volts = self.circuit.sample(self.terminal(channel), times)
+        if self.get("coupling", channel) == "AC":
+            volts -= self.circuit.history[self.terminal(channel)].mean(times[0] - 1e-12, times[-1])
+        return volts * float(self.get("probe", channel) / PROBE)
+
+    def _find_edge(self, begin: float, end: float) -> float | None:
+        source, level, rising = self._trigger
+        starts = [piece.start for piece in self.circuit.history[self.terminal(source)].pieces]
+        # An edge comes soon after a change in the circuit, or else it repeats within the span.
+        after = np.concatenate([np.geomspace(1e-10, max(end - begin, 1e-9), 40), np.linspace(0, 2 * self.span, 400)])
+        grid = [start + after for start in [begin, *(start for start in starts if begin < start < end)]]
+        times = np.unique(np.concatenate([*grid, [begin, end]]).clip(begin, end))
+        for _ in range(3):
+            beyond = (self._probe(source, times) > level) == rising
+            hits = np.flatnonzero(beyond[1:] & ~beyond[:-1])
+            if not hits.size:
+                return None if times[0] == begin and times[-1] == end else float(times[0])
+            times = np.linspace(times[hits[0]], times[hits[0] + 1], 100)
+        return float(times[0])
+
+    def _front_end(self, channel: int, times: Samples) -> Samples:
+        volts, scale = self._probe(channel, times), self.get("scale", channel)
+        width = 0.1325 / self.bandwidth / (self.span / self.points)  # a Gaussian response, in samples
+        if width > 0.3:
+            reach = int(4 * width) + 1
+            kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+            volts = np.convolve(np.pad(volts, reach, mode="edge"), kernel / kernel.sum(), mode="valid")
+        gain = self.calibrated(f"gain{channel}", 1.0, 0, (2.0, 0.0))
+        shift = self.calibrated(f"offset{channel}", 0.0, 0, (0.0, 0.1)) * scale
+        noise = np.random.default_rng(self.random.getrandbits(32)).normal(0.0, 0.012 * scale + 2e-4, len(volts))
+        return np.asarray(volts * gain + shift + noise)
