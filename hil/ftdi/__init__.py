@@ -1,0 +1,1 @@
+"""The FT232H through pyftdi: pins and buses, compiled to MPSSE commands."""

@@ -1,0 +1,25 @@
+"""Instrument drivers on pyvisa. The commands come from each model's profile."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+from hil.spec.profile import Profile
+from hil.visa.driver import Driver
+from hil.visa.generator import Generator
+from hil.visa.meter import Dmm
+from hil.visa.mux import Mux
+from hil.visa.source import Source
+
+_BY_ROLE = {"dmm": Dmm, "supply": Source, "smu": Source, "load": Source, "generator": Generator, "mux": Mux}
+
+
+def driver_for(profile: Profile) -> type[Driver]:
+    """Scopes and chambers differ too much for templates, so their profiles name a module with a class `Dialect`."""
+    kind: type[Driver] | None = _BY_ROLE.get(profile.role)
+    if kind is None:
+        module = f"{__name__}.{profile.role}_{profile.driver}"
+        if not profile.driver.isidentifier() or not find_spec(module):
+            raise profile.mistake("driver", f"there is no {profile.role} driver {profile.driver!r}")
+        kind = import_module(module).Dialect
+    kind.vet(profile)
+    return kind

@@ -1,0 +1,20 @@
+"""A function generator's square wave."""
+
+from hil.visa.source import Output, capable
+
+
+class Generator(Output):
+    required = {"square": "channel hertz percent", "levels": "channel low high", "frequency?": "channel"}
+    required |= dict.fromkeys(("on", "off", "on?"), "channel")
+    tables = ("channels",)
+
+    def square(self, channel: int, hertz: float, low: float, high: float, duty: float) -> None:
+        """With the output off, so that the pin sees nothing between the old levels and the new."""
+        capable(self.profile, channel, max(abs(low), abs(high)), 0.0)
+        shape = self.lines("square", channel=channel, hertz=hertz, percent=duty * 100)
+        if levels := self.unless_held(channel, self.lines("levels", channel=channel, low=low, high=high)):
+            levels = self.lines("off", channel=channel) + levels
+        self.link.send(levels + shape)
+        if abs(self.link.number(self.lines("frequency?", channel=channel)) / hertz - 1) > 1e-4:
+            raise self.link.fail(f"channel {channel} did not take {hertz:g} Hz")
+        self.link.send(self.lines("on", channel=channel))

@@ -1,0 +1,45 @@
+"""A switch mainframe."""
+
+from collections.abc import Collection, Sequence
+
+from hil.spec.profile import Range
+from hil.spec.reading import Reading
+from hil.visa.driver import Driver
+from hil.visa.meter import reading
+
+
+class Mux(Driver):
+    required = {"close": "channels", "open": "channels", "open_all": "", "card?": "slot"}
+    optional = {"scan": "channels range nplc", "read?": "", "end_scan": ""}
+
+    def _listed(self, name: str, channels: Collection[int], **values: object) -> list[str]:
+        return self.lines(name, channels=",".join(map(str, sorted(channels))), **values) if channels else []
+
+    def _time(self, moves: int) -> float:
+        return moves * self.profile.timing.get("relay", 0.02)
+
+    def post(self, opened: Collection[int], closed: Collection[int]) -> None:
+        """Start moving relays. Those that open have finished before any closes."""
+        if opened and closed:
+            self.link.send(self._listed("open", opened), self._time(len(opened)))
+            opened = ()
+        self.link.post(
+            self._listed("open", opened) + self._listed("close", closed), self._time(len({*opened, *closed}))
+        )
+
+    def open_all(self) -> None:
+        self.link.send(self.lines("open_all"), self._time(60))
+
+    def card(self, slot: int) -> str:
+        fields = self.link.ask(self.lines("card?", slot=slot)).split(",")
+        return fields[min(1, len(fields) - 1)].strip()
+
+    def scan(self, channels: Sequence[int], span: Range, nplc: float) -> list[Reading]:
+        """Read several channels on the internal DMM with one trigger, in the order asked."""
+        self.link.send(self._listed("scan", channels, range=span.range, nplc=nplc))
+        seconds = self._time(2 * len(channels)) + 2 * nplc / self.mains * len(channels)
+        values = dict(
+            zip(sorted(channels), self.link.numbers(self.lines("read?"), len(channels), seconds), strict=True)
+        )
+        self.link.send(self.lines("end_scan"))
+        return [reading(self.profile, span, values[channel], "V", nplc) for channel in channels]
