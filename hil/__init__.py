@@ -8,13 +8,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.analysis.linearity import Linearity as Linearity
+    from hil.analysis.linearity import extremes as extremes
+    from hil.analysis.waveform import Waveform as Waveform
+    from hil.bench.bench import Bench as Bench
     from hil.errors import BenchError as BenchError
     from hil.errors import InputError as InputError
+    from hil.sim.model import ChipModel as ChipModel
     from hil.spec.reading import Reading as Reading
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Bench": "bench.bench",
+    "ChipModel": "sim.model",
+    "Linearity": "analysis.linearity",
+    "Waveform": "analysis.waveform",
+    "extremes": "analysis.linearity",
     "BenchError": "errors",
     "InputError": "errors",
     "Reading": "spec.reading",

@@ -1,0 +1,120 @@
+"""The pytest plugin. It is loaded in every pytest run, so it imports nothing and does nothing until it is used."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from hil.errors import HilError, InputError
+from hil.run.settings import OPTIONS, Settings
+
+if TYPE_CHECKING:
+    from hil.bench.bench import Bench
+    from hil.plugin.session import Session
+
+_MARKERS = {
+    "conditions(**values)": "run the test under each combination of supplies, forced pins and loads (I_<pin>)",
+    "production(**values)": "part of the production selection, where these values replace those of `conditions`",
+    "contact": "runs first, with the part unpowered; if it does not pass, nothing else runs",
+    "option(name)": "runs only when this option of the fixture is turned on",
+}
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("hil")
+    for option in OPTIONS:
+        about = option.metadata
+        how: dict[str, Any] = {"action": "store_true"}
+        if about["kind"] is not bool:
+            how = {"metavar": about["metavar"]} | (
+                {"action": "append"} if about["kind"] is list else {"type": about["kind"]}
+            )
+        group.addoption(f"--hil-{option.name.replace('_', '-')}", default=None, help=about["help"], **how)
+
+
+def _settings(config: pytest.Config) -> Settings:
+    given = {option.name: config.getoption(f"hil_{option.name}") for option in OPTIONS}
+    return Settings(**{name: value for name, value in given.items() if value is not None})
+
+
+def _session(config: pytest.Config) -> "Session":
+    """Made on first need."""
+    if not (session := config.pluginmanager.get_plugin("hil-session")):
+        from hil.plugin.session import Session
+
+        try:
+            session = Session(config, _settings(config))
+        except HilError as error:
+            pytest.exit(f"hil: {error}", error.status)
+        config.pluginmanager.register(session, "hil-session")
+    return session
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    for marker, meaning in _MARKERS.items():
+        config.addinivalue_line("markers", f"{marker}: hil: {meaning}")
+    if config.pluginmanager.has_plugin("hil-handover") or _settings(config).given():
+        _session(config).configure_reports()
+
+
+def _uses_hil(item: pytest.Item) -> bool:
+    """Another plugin's fixture may have the same name as ours."""
+    found = item._fixtureinfo.name2fixturedefs if isinstance(item, pytest.Function) else {}
+    return any(found[name][-1].func.__module__ == __name__ for name in ("check", "bench") if found.get(name))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> Iterator[None]:
+    users = items if config.pluginmanager.has_plugin("hil-handover") else [item for item in items if _uses_hil(item)]
+    if users:
+        _session(config).select(items, users)
+    yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pycollect_makemodule(module_path: Path, parent: pytest.Collector) -> pytest.Module | None:
+    if module_path.with_name("chip.toml").is_file() and module_path.name != "__init__.py":
+        from hil.plugin.collect import PlanModule
+
+        return PlanModule.from_parent(parent, path=module_path)
+    return None
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    if "_hil_conditions" in metafunc.fixturenames:
+        from hil.plugin.collect import parametrize
+
+        parametrize(metafunc, _session(metafunc.config).run)
+
+
+@pytest.fixture
+def check(request: pytest.FixtureRequest) -> Callable[..., bool]:
+    """check(id, value, min=None, max=None): record a value against its limit. A failure fails the test at its end."""
+    if not (unit := _session(request.config).run.unit):
+        pytest.fail("name `check` among the test's arguments, so that hil knows of the test before it runs")
+    return unit.check
+
+
+@pytest.fixture
+def _hil_conditions() -> dict[str, float]:
+    return {}
+
+
+@pytest.fixture
+def bench(request: pytest.FixtureRequest, _hil_conditions: dict[str, float]) -> "Bench":
+    """The instruments, by the chip's pin names, with the part powered."""
+    unit = _session(request.config).run.unit
+    assert unit
+    bench = unit.need_bench()
+    bench._begin_test(unit.record.point, _hil_conditions, not request.node.get_closest_marker("contact"))
+    return bench
+
+
+@pytest.fixture
+def dut(bench: "Bench") -> Any:
+    """The chip's own interface: Driver(bench), from the plan's driver.py."""
+    if not (driver := getattr(bench._plan.module("driver"), "Driver", None)):
+        raise InputError(f"{bench._plan.folder / 'driver.py'}: the dut fixture needs this file, with a class Driver")
+    return driver(bench)

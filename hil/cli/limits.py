@@ -1,0 +1,63 @@
+"""hil limits"""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli._options import AsJson
+from hil.spec.units import format_quantity
+
+if TYPE_CHECKING:
+    from hil.spec.limits import Row
+
+_SIDES = ("min", "typ", "max")
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="PLAN|FILE", help="A plan, all, or a .csv or .xlsx file.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show the rows of a limits table, and which of them a plan tests."""
+    from hil.spec.content import find_plans
+    from hil.spec.coverage import statuses
+    from hil.spec.limits import load_limits
+    from hil.spec.plan import Plan
+
+    if Path(source).is_file() or (Path(source).suffix and not Path(source).is_dir()):
+        tables = {source: [(row, "") for row in load_limits(Path(source)).rows]}
+    else:
+        tables = {folder.name: statuses(Plan(folder)) for folder in find_plans([source])}
+    if as_json:
+        print(json.dumps([_fields(*entry) for rows in tables.values() for entry in rows], indent=1))
+        return
+    for name, rows in tables.items():
+        _show(name, rows)
+
+
+def _fields(row: "Row", status: str) -> dict[str, object]:
+    """A formula stays text, since it has no value without conditions."""
+    formulas = {side: getattr(row, side) for side in _SIDES}
+    values = {side: f and (f.text if f.constant is None else f.constant) for side, f in formulas.items()}
+    before = {"id": row.id, "parameter": row.parameter or None, "conditions": row.written_conditions or None}
+    after = {"source": row.source or None, "kind": row.kind, "note": row.note or None}
+    return before | values | {"unit": row.unit} | after | ({"status": status} if status else {})
+
+
+def _show(name: str, rows: "list[tuple[Row, str]]") -> None:
+    from hil.run.terminal import printable
+
+    lines = [["id", *_SIDES, "status", "conditions and reason"]]
+    for row, status in rows:
+        fields = _fields(row, status)
+        values = [v if isinstance(v, str) else format_quantity(v, row.unit) for v in map(fields.get, _SIDES)]  # type: ignore[arg-type]
+        reason = row.note if row.kind in ("untestable", "engineering") else ""
+        state = f"{status} (engineering)" if status and row.kind == "engineering" else status or row.kind
+        lines.append([row.id, *values, state, " | ".join(filter(None, [row.written_conditions, reason]))])
+    widths = [max(len(line[column]) for line in lines) for column in range(5)] + [0]
+    for line in lines:
+        print(printable("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()))
+    counts = Counter(status or row.kind for row, status in rows)
+    print(f"{name}: {len(rows)} rows: " + ", ".join(f"{count} {status}" for status, count in counts.items()))

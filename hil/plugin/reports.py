@@ -1,0 +1,95 @@
+"""Put units and checks into pytest's reports: pytest-html, JUnit XML and the terminal summary."""
+
+import io
+from collections.abc import Generator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from hil.results.page import CSS_FILE
+from hil.results.records import UnitRecord
+from hil.results.report import test_details, unit_summary
+from hil.run.run import Run
+
+
+class Reports:
+    def __init__(self, config: pytest.Config, run: Run, own_terminal: bool) -> None:
+        self.config, self.run, self._own_terminal = config, run, own_terminal
+
+    def write_to(self, folder: Path) -> None:
+        option = self.config.option
+        if hasattr(option, "htmlpath"):
+            option.htmlpath = option.htmlpath or str(folder / "report.html")
+            option.self_contained_html = True
+            option.css = [*option.css, str(CSS_FILE)]
+            self.config._inicache["render_collapsed"] = ""
+            self.config._inicache["initial_sort"] = "original"
+        if hasattr(option, "xmlpath"):
+            option.xmlpath = option.xmlpath or str(folder / "junit.xml")
+
+    def units(self) -> list[UnitRecord]:
+        used = "store" in vars(self.run) or (self.config.pluginmanager.has_plugin("dsession") and self.run.settings.out)
+        return list(self.run.store.units(run=self.run.id)) if used else []
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self) -> None:
+        if self._own_terminal:  # the command has its own view, so pytest's goes nowhere
+            self.config.get_terminal_writer()._file = io.StringIO()
+        if getattr(self.config.option, "htmlpath", None):
+            from pytest_metadata.plugin import metadata_key
+
+            metadata: dict[str, Any] = self.config.stash.get(metadata_key, {})
+            escaped = _escaped(metadata)  # pytest-html writes it into the page as it is
+            metadata.clear()
+            metadata.update(escaped)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, Any, Any]:
+        unit = self.run.unit
+        if unit and item.user_properties[-1:] != [("serial", unit.record.serial)]:
+            item.user_properties += [("simulated", unit.record.simulated), ("serial", unit.record.serial)]
+        report = yield
+        if unit and report.when == "call" and getattr(self.config.option, "htmlpath", None):
+            from pytest_html import extras
+
+            report.extras = [*getattr(report, "extras", []), extras.html(str(test_details(unit.checks, unit.traces)))]
+        return report
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_html_report_title(self, report: Any) -> None:
+        report.title = "Test report" + " (simulated)" * self.run.settings.sim
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_html_results_table_row(self, report: Any, cells: list[str]) -> None:
+        name = report.nodeid + ("" if report.when == "call" else f"::{report.when}")
+        cells[1] = f'<td class="col-testId">{escape(name)}</td>'
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_html_results_table_html(self, data: list[str]) -> None:
+        if data == ["No log output captured."]:
+            data.clear()
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_html_results_summary(self, prefix: list[str]) -> None:
+        prefix += [unit_summary(self.run.store, unit) for unit in self.units()[:100]]
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        if self._own_terminal or not (units := self.units()):
+            return
+        from hil.run.terminal import printable
+
+        terminalreporter.section("hil")
+        for unit in units[-20:]:
+            line = f"{unit.verdict.upper()} {unit.plan} {unit.serial}{' (SIMULATED)' * unit.simulated} {unit.reason}"
+            terminalreporter.line(printable(line.strip()))
+            for warning in unit.about["warnings"]:
+                terminalreporter.line(f"  {warning}")
+        terminalreporter.line(f"results: {self.run.settings.out or 'not kept; give --hil-out DIR'}")
+
+
+def _escaped(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {escape(str(name)): _escaped(one) for name, one in value.items()}
+    return [_escaped(one) for one in value] if isinstance(value, list | tuple | set) else escape(str(value))

@@ -1,0 +1,1 @@
+"""Running plans on units: the plain library under the pytest plugin and the commands."""

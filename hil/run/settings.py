@@ -1,0 +1,80 @@
+"""The options of a run, once for the `hil` command and for pytest's `--hil-*`."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError
+
+
+def _option(kind: type, help: str, metavar: str = "", default: Any = None, simulator: bool = False) -> Any:
+    about = {
+        "kind": kind,
+        "help": ("Simulator: " if simulator else "") + help,
+        "metavar": metavar,
+        "simulator": simulator,
+    }
+    if kind is list:
+        return field(default_factory=list, metadata=about)
+    return field(default=False if kind is bool else default, metadata=about)
+
+
+@dataclass
+class Settings:
+    sim: bool = _option(bool, "Run on simulated instruments and a model of the chip.")
+    station: Path | None = _option(Path, "Run on the instruments that this station file names.", "FILE")
+    out: Path | None = _option(Path, "The folder for results and reports (results).", "DIR")
+    serial: str = _option(str, "The part's serial number.", "SN", "")
+    lot: str = _option(str, "The lot. It makes the production selection the default.", "ID", "")
+    units: int = _option(int, "How many parts to test, one after another.", "N", 1)
+    limits: Path | None = _option(Path, "Rows that replace the plan's rows of the same id.", "FILE")
+    select: str = _option(str, "Which tests: full or production.", "WHICH", "")
+    option: list[str] = _option(list, "Turn on one of the fixture's options.", "NAME")
+    stop_on_fail: bool = _option(bool, "End a unit at its first failing test.")
+    stop_after: int = _option(int, "Stop a lot after this many failures in a row; 0 never stops.", "N", 0)
+    sites: int = _option(int, "How many of the fixture's sockets to use.", "N", 1)
+    operator: str = _option(str, "Who runs the test.", "NAME", "")
+    allow_overdue: str = _option(str, "Test a lot although calibration is overdue; the reason is recorded.", "WHY", "")
+    deadline: float = _option(float, "Abort a test that takes longer; 0 never does.", "SECONDS", 300.0)
+    record: Path | None = _option(Path, "Record all instrument and USB traffic, for hil replay.", "FILE")
+    seed: int = _option(int, "which parts, instrument errors and noise.", "N", 0, True)
+    set: list[str] = _option(list, "give the model's property for a row this value.", "ID=VALUE", None, True)
+    defect: list[str] = _option(list, "inject a defect or a bench fault.", "NAME", None, True)
+    defect_rate: float = _option(float, "the share of a lot's parts that get a random defect.", "SHARE", 0.0, True)
+    like: Path | None = _option(Path, "use this station file's models, but never its addresses.", "FILE", None, True)
+    vcd: Path | None = _option(Path, "write the logic pins to this file.", "FILE", None, True)
+
+    @property
+    def selection(self) -> str:
+        return self.select or ("production" if self.lot else "full")
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value != getattr(_DEFAULTS, name)}
+
+    def arguments(self) -> list[str]:
+        """As pytest options."""
+        return [
+            f"--hil-{name.replace('_', '-')}" + ("" if one is True else f"={one}")
+            for name, value in self.given().items()
+            for one in (value if isinstance(value, list) else [value])
+        ]
+
+    def vet(self) -> None:
+        if self.sim and self.station:
+            raise InputError("give --sim or --station, not both; --like FILE simulates a station's models")
+        for option in OPTIONS:
+            if option.metadata["simulator"] and not self.sim and option.name in self.given():
+                raise InputError(f"--{option.name.replace('_', '-')} works only with --sim")
+        if self.selection not in ("full", "production"):
+            raise InputError(f"--select must be full or production, not {self.select!r}")
+        if min(self.units, self.sites) < 1 or not min(self.stop_after, self.deadline) >= 0:
+            raise InputError("--units and --sites must be at least 1; --stop-after and --deadline at least 0")
+        if not 0 <= self.defect_rate <= 1:
+            raise InputError("--defect-rate must be from 0 to 1")
+        for name in ("serial", "lot", "operator"):
+            if not (text := getattr(self, name)).isprintable() or len(text) > 255:
+                raise InputError(f"--{name} must be at most 255 printable characters")
+
+
+OPTIONS = fields(Settings)
+_DEFAULTS = Settings()

@@ -1,0 +1,91 @@
+"""The live view of a run in a terminal, and its closing summary."""
+
+import sys
+from collections import Counter
+from contextlib import suppress
+from typing import Any
+
+from hil.results.records import CheckRecord, TestRecord
+from hil.results.report import time_spent
+from hil.run.observer import Observer
+from hil.run.unit import Unit
+
+_COLOURS = {"pass": "green", "fail": "red", "info": "dim"}
+
+
+def printable(text: str) -> str:
+    """A serial or an instrument's reply must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+class Terminal(Observer):
+    """With `brief`, a unit takes one line. Without a terminal there is no progress bar and no colour."""
+
+    def __init__(self, brief: bool = False) -> None:
+        self.brief = brief
+        self._counts: Counter[str] = Counter()
+        self._progress: Any = None
+        self._console: Any = None
+        if sys.stdout.isatty():
+            from rich.console import Console
+
+            self._console = Console(highlight=False, markup=False, soft_wrap=True)
+
+    def say(self, text: str, word: str = "") -> None:
+        """`word` is an outcome, shown first and in its colour."""
+        with suppress(OSError):  # a closed terminal must not keep the power on
+            if self._console:
+                self._console.print(
+                    f"{word.upper():<6}" if word else "", style=_COLOURS.get(word, "yellow"), end=" " * bool(word)
+                )
+                self._console.print(printable(text))
+            else:
+                print(f"{word.upper():<6} " * bool(word) + printable(text), flush=True)
+
+    def notice(self, text: str) -> None:
+        self.say(text, "note")
+
+    def ask(self, text: str) -> str | None:
+        if self._progress:
+            self._progress.stop()
+        try:
+            return input(f"{printable(text)} ")
+        except (EOFError, OSError):
+            return None
+        finally:
+            if self._progress:
+                self._progress.start()
+
+    def unit_started(self, unit: Unit) -> None:
+        self._counts.clear()
+        if not self.brief:
+            self.say(f"{unit.plan.name}, serial {unit.record.serial}" + " (SIMULATED)" * unit.record.simulated)
+        if self._console and not self.brief:
+            from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+            columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
+            self._progress = Progress(*columns, console=self._console, transient=True)
+            self._progress.add_task("", total=unit.planned)
+            self._progress.start()
+
+    def test_started(self, unit: Unit, name: str) -> None:
+        if self._progress:
+            self._progress.update(0, description=printable(name), completed=unit.done)
+
+    def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
+        self._counts.update(check.outcome for check in checks)
+        hidden = test.outcome == "pass" if self._console else False
+        if not (self.brief or hidden or (test.outcome == "skipped" and unit.stopped)):
+            self.say(test.name + "".join(f"\n         {line}" for line in test.message.splitlines()[:12]), test.outcome)
+
+    def unit_ended(self, unit: Unit) -> None:
+        progress, self._progress = self._progress, None
+        if progress:
+            with suppress(OSError):
+                progress.stop()
+        record = unit.record
+        counts = ", ".join(f"{count} {word}" for word, count in sorted(self._counts.items()))
+        line = f"{record.plan} {record.serial}{' (SIMULATED)' * record.simulated}: {counts or 'no checks'}"
+        self.say(line + (f"; {record.reason.splitlines()[0]}" if record.reason else ""), record.verdict)
+        if not self.brief and record.bench_seconds:
+            self.say(f"       bench time {time_spent(record)}")
