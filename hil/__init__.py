@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from hil.bench.bench import Bench as Bench
     from hil.errors import BenchError as BenchError
     from hil.errors import InputError as InputError
+    from hil.results.load import load_results as load_results
+    from hil.results.load import load_waveforms as load_waveforms
     from hil.sim.model import ChipModel as ChipModel
     from hil.spec.reading import Reading as Reading
 
@@ -25,6 +27,8 @@ _HOMES = {
     "Linearity": "analysis.linearity",
     "Waveform": "analysis.waveform",
     "extremes": "analysis.linearity",
+    "load_results": "results.load",
+    "load_waveforms": "results.load",
     "BenchError": "errors",
     "InputError": "errors",
     "Reading": "spec.reading",

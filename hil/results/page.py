@@ -30,7 +30,7 @@ def outcome(word: str) -> Html:
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Iterable[int] = ()) -> Html:
     """`numbers` are the columns to align right."""
     right = set(numbers)
-    starts = ['<td class="number">' if index in right else "<td>" for index in range(max(len(headers), 50))]
+    starts = ['<td class="number">' if index in right else "<td>" for index in range(len(headers) or 50)]
     head = f"<tr>{''.join(tag('th', header) for header in headers)}</tr>" if headers else ""
     body = ("".join([f"{start}{text(cell)}</td>" for start, cell in zip(starts, row, strict=False)]) for row in rows)
     return Html(f"<table>{head}{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>")

@@ -11,6 +11,7 @@ from hil.run.loop import Campaign
 from hil.run.run import Run
 
 _PLUGINS = ["hil.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures"]
+QUIET = [f"-pno:{name}" for name in ("logging", "faulthandler", "unraisableexception", "threadexception")]
 
 
 class Handover:
@@ -23,10 +24,14 @@ class Handover:
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if report.failed and not self.run.failure:
-            lines = report.longreprtext.splitlines()
-            places = [line.split(": in ")[0] for line in lines if ": in " in line and "importlib" not in line]
-            cause = " ".join(line[1:].strip() for line in lines if line.startswith("E ")) or lines[-1]
-            self.run.failure = InputError(f"{places[-1] if places else report.nodeid}: the plan does not load: {cause}")
+            self.run.failure = load_error(report)
+
+
+def load_error(report: pytest.CollectReport) -> InputError:
+    lines = report.longreprtext.splitlines()
+    places = [line.split(": in ")[0] for line in lines if ": in " in line and "importlib" not in line]
+    cause = " ".join(line[1:].strip() for line in lines if line.startswith("E ")) or lines[-1]
+    return InputError(f"{places[-1] if places else report.nodeid}: the plan does not load: {cause}")
 
 
 def pytest_arguments(folders: Sequence[Path]) -> list[str]:
@@ -46,17 +51,7 @@ def launch(run: Run, folders: Sequence[Path], campaign: Campaign | None = None, 
     run.settings.out = run.settings.out and run.settings.out.absolute()
     try:
         run.prepare([run.plan(folder) for folder in folders])
-        quiet = [
-            "-p",
-            "no:logging",
-            "-p",
-            "no:faulthandler",
-            "-p",
-            "no:unraisableexception",
-            "-p",
-            "no:threadexception",
-        ]
-        status = pytest.main([*pytest_arguments(folders), *quiet, *arguments], plugins=[Handover(run, campaign)])
+        status = pytest.main([*pytest_arguments(folders), *QUIET, *arguments], plugins=[Handover(run, campaign)])
     except KeyboardInterrupt:
         status, run.interrupts.signalled = 3, True
     finally:

@@ -163,8 +163,9 @@ class World:
         """Put a part in the socket. The same seed and serial give the same part."""
         self.vet(changes, defects)
         self._faults = [self._aimed(name) for name in defects]
+        supplies = [step.source.role for step in self.fixture.power]
         for role, instrument in self.instruments.items():
-            instrument.faults = self._faults if kind_of(role) in ("supply", "scope") else ()
+            instrument.faults = self._faults if kind_of(role) == "scope" or role in supplies else ()
             if isinstance(instrument, Keysight34970A):  # a new part also means that welded relays were mended
                 for port in [
                     port for port in self._closed if port.role == role and port.channel not in instrument.closed

@@ -152,7 +152,7 @@ class Model(ChipModel):
         if "vcc_short" in self.defect:
             self.resistor("VCC", 2.0)
         if vcc < 1:
-            self.resistor("VCC", 0.2 / max(p["contact_short"], 1e-12))
+            self.draw("VCC", p["contact_short"])
         elif not self.running:
             self.draw("VCC", p["icc_shutdown"] * 2 ** (warm / 60))
         if self.running:

@@ -1,0 +1,172 @@
+"""Grade plans: a good part first, then every defect, then again with each option for whatever is left."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from hil.bench.capability import tolerance
+from hil.errors import InputError
+from hil.grade.cases import Case, Finding, Trial
+from hil.results.records import CheckRecord
+from hil.results.report import check_line
+from hil.run.run import Run
+from hil.run.settings import Settings
+from hil.sim.world import defects_of, model_of
+from hil.spec.fixture import SOURCES
+from hil.spec.plan import Plan
+from hil.spec.units import format_quantity
+
+Pool = Callable[[list[Case], Settings], list[dict[str, Any]]]
+_SIDES = {-1: "below min", 1: "above max"}
+GOOD = "none (a good part)"
+
+
+@dataclass
+class Grade:
+    plan: Plan
+    findings: dict[str, Finding] = field(default_factory=dict)
+    ratios: dict[str, float | None] = field(default_factory=dict)  # of every check with a limit; None if it is exact
+
+    @property
+    def escapes(self) -> list[Finding]:
+        return [finding for finding in self.findings.values() if not finding.caught]
+
+    @property
+    def false_failures(self) -> list[Finding]:
+        return [finding for finding in self.findings.values() if finding.false_failure]
+
+    @property
+    def idle(self) -> list[str]:
+        """The checks that caught nothing."""
+        return [id for id in self.ratios if not any(id in finding.by for finding in self.findings.values())]
+
+
+def _trial(data: dict[str, Any]) -> Trial:
+    return Trial(data["verdict"], data["reason"], [CheckRecord(*check) for check in data["checks"]])
+
+
+def _sides(plan: Plan, ambient: float) -> Iterator[tuple[str, int]]:
+    """Rows for other temperatures are left to a sweep."""
+    for row in plan.limits.rows:
+        span = row.conditions.wanted.get("TEMP")
+        if row.asserted and (not isinstance(span, tuple) or span[0] <= ambient <= span[1]):
+            yield from ((row.id, side) for side, limit in ((-1, row.min), (1, row.max)) if limit)
+
+
+class _Round:
+    """One plan under one set of options."""
+
+    def __init__(self, grade: Grade, good: dict[str, Any], option: str) -> None:
+        self.grade, self.plan, self.option = grade, grade.plan, option
+        self.good, self.used, self.properties = _trial(good["trial"]), good["used"], good["properties"]
+        self.limited = [check for check in self.good.checks if check.min is not None or check.max is not None]
+        for check in self.limited:
+            typical = check.value if check.typ is None else check.typ
+            ratio = (tolerance(check.min, typical, check.max) or 0.0) / check.uncertainty if check.uncertainty else None
+            known = [one for one in (ratio, grade.ratios.get(check.id)) if one is not None]
+            grade.ratios[check.id] = min(known, default=None)
+        if self.good.verdict != "pass":
+            name = GOOD + f" with {option}" * bool(option)
+            grade.findings[name] = Finding(
+                self.plan.name, name, True, [], "good", self.good.verdict, "", self.good.reason
+            )
+
+    def cases(self) -> Iterator[Case]:
+        folder, findings = str(self.plan.folder), self.grade.findings
+        for name in defects_of(model_of(self.plan)):
+            if name not in findings or not findings[name].caught:
+                yield Case(folder, name, "functional", defects=[name])
+        for name, finding in findings.items():
+            if finding.kind == "parametric" and not finding.caught:
+                row, side = next(
+                    (name.removesuffix(f" {text}"), s) for s, text in _SIDES.items() if name.endswith(text)
+                )
+                checks = [c for c in self.limited if c.id == row and (c.max if side > 0 else c.min) is not None]
+                if checks and row in self.properties:
+                    tests = list(dict.fromkeys(check.test for check in checks))
+                    yield Case(folder, name, "parametric", tests, [], row, side, self.properties[row], checks)
+                elif checks:
+                    finding.detail = "the model has no such property, and no named defect fails this row"
+        for fault, tests in self._bench_faults():
+            if fault not in findings:
+                yield Case(folder, fault, "bench", tests, [fault])
+
+    def _bench_faults(self) -> Iterator[tuple[str, list[str] | None]]:
+        fixture, judged = self.plan.fixture, {check.test for check in self.limited}
+        yield "supply_in_limit", None
+        if any(role.startswith("ftdi") for role in fixture.roles):
+            yield "adapter_unplugged", None
+        if tests := [test for test, used in self.used.items() if "scope" in used]:
+            yield "no_trigger", tests
+        if any(terminal.kind == "dmm" for terminal in fixture.routes):
+            yield "open_probe", None
+        welded = False
+        for terminal, routes in fixture.routes.items():
+            for relay in routes.values() if terminal.kind in ("dmm", *SOURCES) else ():
+                tests = [test for test, used in self.used.items() if str(relay) in used]
+                if judged.intersection(tests):  # a relay that serves only reported values cannot pass a bad part
+                    yield f"relay_stuck_open:{relay}", tests
+                    if terminal.kind == "dmm" and not welded:
+                        welded = True
+                        yield f"relay_stuck_closed:{relay}", None
+
+    def judge(self, case: Case, result: dict[str, Any]) -> None:
+        trial = _trial(result["trial"])
+        # A check that also rejects the good part tells nothing.
+        by = [id for id in trial.rejected() if id not in self.good.rejected()]
+        caught = bool(by) or (trial.verdict == "error" and trial.reason != self.good.reason)
+        finding = Finding(
+            self.plan.name, case.name, caught, by, case.kind, trial.verdict, trial.reason, "", self.option
+        )
+        if case.kind == "parametric":
+            own = [check for check in trial.checks if check.id == case.row]
+            finding.caught = case.row in by and trial.verdict == "fail" and any(c.outcome == "fail" for c in own)
+            out, within = (format_quantity(value, case.checks[0].unit) for value in result["values"])
+            finding.detail = f"set to {out}; " + (trial.reason or "the plan passed it")
+            good = _trial(result["inside"])
+            own = [check for check in good.checks if check.id == case.row]
+            if wrong := [check_line(check) for check in own if check.outcome not in ("pass", "info")] or not own:
+                finding.false_failure = f"set to {within}; {wrong[0] if isinstance(wrong, list) else good.reason}"
+        self.grade.findings[case.name] = finding
+
+
+def grade_plans(folders: list[Path], settings: Settings, pool: Pool) -> list[Grade]:
+    run = Run(replace(settings, sim=True, out=None))
+    plans = [run.plan(folder) for folder in folders]
+    for plan in plans:
+        if not plan.has_chip:
+            raise InputError(f"{plan.folder}: grading needs a chip.toml, a fixture and a model")
+    run.prepare(plans)
+    run.close()
+    grades = [Grade(plan) for plan in plans]
+    for grade in grades:
+        for row, side in _sides(grade.plan, run.station.ambient if run.station else 25.0):
+            name = f"{row} {_SIDES[side]}"
+            grade.findings[name] = Finding(
+                grade.plan.name, name, False, [], "parametric", "", "no test checks this row"
+            )
+    options = [name for plan in plans for name in plan.fixture.options if name not in settings.option]
+    for option in dict.fromkeys(["", *options]):
+        chosen = [g for g in grades if not option or (option in g.plan.fixture.options and g.escapes)]
+        known = {name for grade in chosen for name in grade.plan.fixture.options}
+        these = replace(settings, option=[name for name in [*settings.option, option] if name in known])
+        goods = pool([Case(str(grade.plan.folder), GOOD, "good") for grade in chosen], these)
+        rounds = [_Round(grade, good, option) for grade, good in zip(chosen, goods, strict=True)]
+        work = [(one, case) for one in rounds for case in one.cases()]
+        for (one, case), result in zip(work, pool([case for _, case in work], these), strict=True):
+            one.judge(case, result)
+        for grade in chosen:
+            _credit_named_defects(grade)
+    return grades
+
+
+def _credit_named_defects(grade: Grade) -> None:
+    """A count or a yes/no row has no property to set. It is proved by a named defect that fails it."""
+    for finding in grade.escapes:
+        row = finding.defect.rsplit(" ", 2)[0]
+        if finding.kind == "parametric" and row not in model_of(grade.plan).properties:
+            for other in grade.findings.values():
+                if other.kind == "functional" and row in other.by:
+                    finding.caught, finding.by, finding.verdict = True, [row], other.verdict
+                    finding.detail = f"shown by {other.defect}"

@@ -1,0 +1,81 @@
+"""A grade in the terminal, and as a page with the matrix of defect against check."""
+
+from html import escape
+
+from hil.bench.capability import FLOOR
+from hil.grade.grader import Grade
+from hil.results.page import SIMULATED, Html, document, outcome, table, tag
+
+TITLE = "Defect coverage of the behavioural model, not of silicon"
+_KINDS = ("parametric", "functional", "bench")
+_HEADERS = ["plan", *(f"{kind} caught" for kind in _KINDS), "escapes", "false failures", "idle checks", "under 4:1"]
+_STYLE = Html(
+    "<style>.matrix{overflow-x:auto}.hil .matrix td,.hil .matrix th{padding:1px 4px;border:1px solid #e3e6ea;"
+    "white-space:nowrap}.matrix th span{writing-mode:vertical-rl;rotate:180deg;font-weight:400}"
+    ".hil .matrix th{vertical-align:bottom}.matrix tr:hover{background:#eef3fb}</style>"
+)
+
+
+def _weak(grade: Grade) -> list[str]:
+    return [id for id, ratio in grade.ratios.items() if ratio is not None and ratio < FLOOR]
+
+
+def _counts(grade: Grade) -> list[str]:
+    groups = [[finding.caught for finding in grade.findings.values() if finding.kind == kind] for kind in _KINDS]
+    lists = (grade.escapes, grade.false_failures, grade.idle, _weak(grade))
+    return [grade.plan.name, *(f"{sum(group)}/{len(group)}" for group in groups), *(str(len(one)) for one in lists)]
+
+
+def _remarks(grade: Grade) -> list[str]:
+    lines = [f"ESCAPE {finding.defect}: {finding.detail or 'the plan passed it'}" for finding in grade.escapes]
+    lines += [f"FALSE FAILURE {finding.defect}: {finding.false_failure}" for finding in grade.false_failures]
+    return lines + [f"caught nothing: {id}" for id in grade.idle]
+
+
+def _ratio(ratio: float | None) -> str:
+    if ratio is None:
+        return "exact"
+    return f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1" + " UNDER 4:1" * (ratio < FLOOR)
+
+
+def as_text(grades: list[Grade]) -> str:
+    lines = []
+    for grade in grades:
+        lines += [f"{grade.plan.name}: test uncertainty ratios"]
+        lines += [f"  {id:<32} {_ratio(ratio)}" for id, ratio in grade.ratios.items()]
+    rows = [_HEADERS, *map(_counts, grades)]
+    widths = [max(len(row[column]) for row in rows) for column in range(len(_HEADERS))]
+    lines += ["", f"{TITLE} (SIMULATED)"]
+    lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    return "\n".join(lines + [f"{grade.plan.name}: {remark}" for grade in grades for remark in _remarks(grade)])
+
+
+def _matrix(grade: Grade) -> Html:
+    headers = ["Defect", "Result", "Unit", *(tag("span", id) for id in grade.ratios)]
+    rows = (
+        [
+            Html(f'<span title="{escape(finding.detail)}">{escape(finding.defect)}</span>'),
+            tag(
+                "span", "caught" if finding.caught else "escape", kind=f"outcome {'pass' if finding.caught else 'fail'}"
+            ),
+            outcome(finding.verdict),
+            *("●" if id in finding.by else "" for id in grade.ratios),
+        ]
+        for kind in _KINDS
+        for finding in grade.findings.values()
+        if finding.kind == kind
+    )
+    return tag("div", table(headers, rows), kind="matrix")
+
+
+def as_html(grades: list[Grade]) -> str:
+    body = [_STYLE, SIMULATED, table(_HEADERS, map(_counts, grades))]
+    for grade in grades:
+        body += [
+            tag("h2", grade.plan.name),
+            *(tag("p", tag("b", remark)) for remark in _remarks(grade)),
+            _matrix(grade),
+        ]
+        ratios = table(["Check", "Ratio"], ((id, _ratio(ratio)) for id, ratio in grade.ratios.items()), [1])
+        body += [tag("h3", "Test uncertainty ratios"), ratios]
+    return document(TITLE, *body)
