@@ -88,9 +88,9 @@ class _Round:
                     yield Case(folder, name, "parametric", tests, [], row, side, self.properties[row], checks)
                 elif checks:
                     finding.detail = "the model has no such property, and no named defect fails this row"
-        for fault, tests in self._bench_faults():
+        for fault, affected in self._bench_faults():
             if fault not in findings:
-                yield Case(folder, fault, "bench", tests, [fault])
+                yield Case(folder, fault, "bench", affected, [fault])
 
     def _bench_faults(self) -> Iterator[tuple[str, list[str] | None]]:
         fixture, judged = self.plan.fixture, {check.test for check in self.limited}

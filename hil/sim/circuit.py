@@ -76,11 +76,13 @@ class Circuit(Network):
                 if self._periodic:
                     shapes = self._solve_phases()
                 else:
+                    if self.phases:
+                        self.phases, self.model.clocked, self.model._current = [], {}, None
                     self._converge()
-                    self.phases, self.model.clocked = [], {}
                 steady = [pin for pin in self.model.inputs if pin not in self.model.clocked]
                 self._switch(steady)
-                changed = self.model.observe()
+                if changed := self.model.observe():
+                    self.model._current = None
                 for watch in self.watchers:
                     watch()
                 if not (changed or self._again):
@@ -123,6 +125,9 @@ class Circuit(Network):
         """Edges that come together all count as having happened before the model sees the first."""
         model = self.model
         pins = [pin for pin in nodes if pin in model.level and self._sense(pin) != model.level[pin]]
+        if not pins:
+            return False
+        model._current, self._again = None, True
         before = [model._edge_times[pin] for pin in pins]
         for pin in pins:
             model.level[pin] = not model.level[pin]
@@ -132,7 +137,6 @@ class Circuit(Network):
             model._edge_times[pin] = earlier
             urgent |= model.edge(pin, model.level[pin])
             model._edge_times[pin] = self.clock.time
-        self._again |= bool(pins)
         return urgent
 
     def _solve_phases(self) -> list[dict[str, tuple[float, float, float]]]:
@@ -149,6 +153,7 @@ class Circuit(Network):
                 self.drive(*key, signal.high if ((begin + end) / 2 - rises[key]) % 1 < signal.duty else signal.low)
             self.solve()
             model.level.update({pin: self._sense(pin) for pin in model.inputs})
+            model._current = None
             self._converge()
             for pin in model.inputs:
                 high[pin] += (end - begin) * model.level[pin]

@@ -55,7 +55,10 @@ class ChipModel:
         self._edge_times = dict.fromkeys(self.inputs, -inf)
         self._stresses: list[str] = []
         self._servo_volts: dict[str, float] = {}
-        self._seated = True
+        self._seated = self._timeless = True
+        # What the last `update` depended on. It is not run again until some of that, or the model's state, changes.
+        self._watched: set[str] = set()
+        self._current: tuple[float, set[str]] | None = None
         self._forget()
         self.start()
 
@@ -87,22 +90,28 @@ class ChipModel:
 
     @property
     def now(self) -> float:
+        self._timeless = False
         return self._clock.time
 
     def v(self, pin: str) -> float:
         """The voltage that the pin is settling to."""
+        self._watched.add(pin)
         return self._network.volts[pin]
 
     def i(self, pin: str) -> float:
         """The current out of the pin, from its `drive`, `servo`, `draw` and `resistor`."""
-        return sum(self._network.current(pin, ("chip", index)) for index in range(len(self._applied.get(pin, ()))))
+        volts, amps = self.v(pin), 0.0
+        for drive in self._applied.get(pin, ()):
+            amps += drive.current(volts)
+        return amps
 
     def capacitance(self, pin: str) -> float:
+        self._watched.add(pin)
         return sum(self._network.farads[node] for node in self._network.net(pin))
 
     def since(self, pin: str) -> float:
         """Seconds since the input last switched; inside `edge`, since the time before this one."""
-        return self._clock.time - self._edge_times[pin]
+        return self.now - self._edge_times[pin]
 
     # What a model can do.
 
@@ -110,6 +119,7 @@ class ChipModel:
         def fire() -> None:
             if self._seated:
                 action()
+                self._current = None
                 self._settle()
 
         return self._clock.at(self.now + seconds, fire)
@@ -170,13 +180,18 @@ class ChipModel:
 
     def _refresh(self, remove: bool = False) -> None:
         """Run `update` and put the differences into the network."""
-        bridges = self._bridges
+        bridges, disturbed, current = self._bridges, self._network.disturbed, self._current
+        if current and not remove and current[0] == self.temperature and disturbed.isdisjoint(current[1]):
+            return
         self._forget()
+        disturbed.clear()
+        self._watched, self._timeless = set(), True
         if not remove:
             self.update()
+        self._current = (self.temperature, self._watched.copy()) if self._timeless else None
         for pin in self._drives | self._applied:
             new, old = self._drives.get(pin, []), self._applied.get(pin, [])
-            if new != old or pin in self._servo_volts:
+            if new != old:
                 for index in range(max(len(new), len(old))):
                     self._network.drive(pin, ("chip", index), new[index] if index < len(new) else None)
         for pair in bridges | self._bridges:
@@ -207,6 +222,7 @@ class ChipModel:
 
     def _try(self, pin: str, volts: float) -> float:
         self._servo_volts[pin] = volts
-        self._network.drive(pin, ("chip", 0), self._drives[pin][0]._replace(volts=volts))
+        self._drives[pin][0] = self._drives[pin][0]._replace(volts=volts)
+        self._network.drive(pin, ("chip", 0), self._drives[pin][0])
         self._network.solve()
         return self._servos[pin].error()

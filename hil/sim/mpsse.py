@@ -1,5 +1,6 @@
 """The FT232H's command engine: MPSSE bytes in, pin changes out, each at its own time."""
 
+import re
 from collections import deque
 from collections.abc import Generator
 from random import Random
@@ -10,6 +11,7 @@ from hil.sim.clock import VirtualClock
 PACKET = 512
 BYTE_GAP = 167e-9
 _UART_DRIVEN = 0b10101  # AD0, AD2 and AD4 idle high outside MPSSE mode
+_SET_RUN = re.compile(rb"([\x80\x82]..)\1*", re.DOTALL)
 
 
 class Pins(Protocol):
@@ -26,7 +28,7 @@ class Engine:
         self.replies = bytearray()
         self.flushed = False
         self.packets: deque[bytes] = deque()
-        self.busy = False
+        self.busy = self._between_commands = False
         self._resume: float | None = None
         self._timer = clock.at(0.0, lambda: None)
         self.set_mode(False)
@@ -65,15 +67,29 @@ class Engine:
         if self._resume is not None:
             self._resume = None
             self.pins.clock(None, 0.5)
-        packet = self.packets.popleft()
-        for index, byte in enumerate(packet, 1):
-            self._parser.send(byte)
+        packet, index = self.packets.popleft(), 0
+        while index < len(packet):
+            # A hold is one set-pins command many times over, so the whole run is taken at once.
+            if self._between_commands and (run := _SET_RUN.match(packet, index)):
+                self._set(run[1][0], run[1][1], run[1][2], len(run[0]) // 3)
+                index = run.end()
+                continue
+            self._between_commands = False
+            self._parser.send(packet[index])
+            index += 1
             if self._resume is not None:  # a long run of clocks holds back everything behind it
                 self.packets.appendleft(packet[index:])
                 self._timer = self.clock.at(self._resume, self._run)
                 return
         self.pins.finish()
         self._schedule()
+
+    def _set(self, code: int, level: int, outputs: int, times: int) -> None:
+        shift = 8 * (code == 0x82)
+        self._level = self._level & (0xFF00 >> shift) | level << shift
+        self._outputs = self._outputs & (0xFF00 >> shift) | outputs << shift
+        self._apply()
+        self._pass(self.set_time * times)
 
     def _apply(self) -> None:
         driven = self._outputs & ~(self._open_drain & self._level)
@@ -88,13 +104,10 @@ class Engine:
 
     def _commands(self) -> Generator[None, int, None]:
         while True:
+            self._between_commands = True
             code = yield
             if code in (0x80, 0x82):
-                level, outputs, shift = (yield), (yield), 8 * (code == 0x82)
-                self._level = self._level & (0xFF00 >> shift) | level << shift
-                self._outputs = self._outputs & (0xFF00 >> shift) | outputs << shift
-                self._apply()
-                self._pass(self.set_time)
+                self._set(code, (yield), (yield), 1)
             elif code in (0x81, 0x83):
                 self.replies.append(self.pins.get() >> 8 * (code == 0x83) & 0xFF)
                 self._pass(self.set_time)

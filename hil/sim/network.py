@@ -35,6 +35,7 @@ class Network:
         self._unsolved: dict[str, None] = {}
         self._unrecorded: dict[str, None] = {}
         self._rewired: set[str] = set()
+        self.disturbed: set[str] = set()  # moved or rewired since the model last looked
 
     def drive(self, node: str, owner: Hashable, drive: Drive | None) -> None:
         drives = self._drives[node]
@@ -48,10 +49,6 @@ class Network:
     @property
     def unsolved(self) -> bool:
         return bool(self._unsolved)
-
-    def current(self, node: str, owner: Hashable) -> float:
-        drive = self._drives[node].get(owner)
-        return drive.current(self.volts[node]) if drive else 0.0
 
     def contact(self, owner: Hashable, a: str, b: str, closed: bool) -> None:
         if GROUND in (a, b):
@@ -86,11 +83,16 @@ class Network:
                 for net in group.nets:
                     for member in net:
                         del self._groups[member]
+                        self.disturbed.add(member)
 
     def net(self, node: str) -> list[str]:
+        if (group := self._groups.get(node)) and not group.links:
+            return group.nets[0]
         nodes = [node]
         for here in nodes:
-            nodes += [there for there in dict.fromkeys(self._contacts[here].values()) if there not in nodes]
+            for there in self._contacts[here].values():
+                if there not in nodes:
+                    nodes.append(there)
         return nodes
 
     def _group(self, node: str) -> _Group:
@@ -119,7 +121,9 @@ class Network:
 
     def solve(self) -> list[str]:
         """Solve whatever was touched. Returns the nodes that moved."""
-        moved, volts = [], self.volts
+        moved, volts = list[str](), self.volts
+        if not self._unsolved:
+            return moved
         groups = dict.fromkeys([self._group(node) for node in self._unsolved])
         self._unsolved.clear()
         for group in groups:
@@ -127,13 +131,14 @@ class Network:
                 guess = [volts[net[0]] for net in group.nets]
                 found, group.linear = solve_network([self._on(net) for net in group.nets], group.links, guess)
             else:
-                found = [solve_net(self._on(group.nets[0]))]
+                found = [solve_net(self._on(group.nets[0]), volts[group.nets[0][0]])]
             for net, new in zip(group.nets, found, strict=True):
                 for node in net:
                     if abs(volts[node] - new) > 1e-8:
                         moved.append(node)
                     volts[node] = new
                     self._unrecorded[node] = None
+        self.disturbed.update(moved)
         return moved
 
     def resistance(self, node: str) -> float:

@@ -63,7 +63,24 @@ def _root(terms: list[_Term], level: float, slope: float) -> float:
     return min(max(level / slope, left), right)
 
 
-def solve_net(drives: list[Drive]) -> float:
+def solve_net(drives: list[Drive], guess: float) -> float:
+    # Usually the same drives are in limit as before, and then one division is the answer.
+    amps, siemens, limits = 0.0, LEAK, []
+    for drive in drives:
+        volts, ohms, source, sink = drive[:4]
+        wanted = (volts - guess) / ohms
+        if -sink <= wanted <= source:
+            amps, siemens = amps + volts / ohms, siemens + 1 / ohms
+            limits.append((volts - source * ohms, volts + sink * ohms))
+        else:
+            amps += source if wanted > 0 else -sink
+            limits.append((-inf, volts - source * ohms) if wanted > 0 else (volts + sink * ohms, inf))
+    found = amps / siemens
+    for low, high in limits:
+        if not low <= found <= high:
+            break
+    else:
+        return found
     return _root([(d[0] / d[1], 1 / d[1], -d[3], d[2]) for d in drives], 0.0, LEAK)
 
 

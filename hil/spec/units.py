@@ -116,7 +116,7 @@ def format_quantity(value: float | None, unit: str, digits: int = 6) -> str:
     """With an engineering prefix where the unit takes one."""
     if value is None:
         return ""
-    value = float(f"{value:.{digits}g}")
+    value, digits = float(f"{value:.{digits}g}"), max(digits, 4)  # so that 160 is not written 1.6e+02
     if unit == "V/s" and abs(value) >= 1e5:
         return f"{value / 1e6:.{digits}g} V/us"
     if unit in _SI and value and math.isfinite(value):
