@@ -1,0 +1,1 @@
+"""Lots: many parts through one plan, on one socket or several."""

@@ -1,0 +1,168 @@
+"""Hands the parts of a lot to several processes: one for each site, or one for each core of a simulated lot."""
+
+import threading
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from hil.errors import HilError, InputError
+from hil.production import messages as m
+from hil.production.console import Console
+from hil.production.serials import Serials
+from hil.production.site import Site
+from hil.production.streak import Streak
+from hil.results.records import UnitRecord
+from hil.run.run import Run
+
+
+@dataclass
+class _Attempt:
+    serial: str
+    record: UnitRecord | None = None  # once it has started
+    over: bool = False
+
+
+@dataclass
+class _Line:
+    """The parts of one socket. Their verdicts count in the order of the parts, whichever process ends first."""
+
+    streak: Streak
+    undecided: deque[_Attempt] = field(default_factory=deque)
+
+
+@dataclass
+class _Lane:
+    site: int
+    line: _Line
+    process: Site = field(init=False)
+    ready: bool = False
+    gone: m.Gone | None = None
+    attempt: _Attempt | None = None
+    question: str | None = None
+
+
+class Dispatcher:
+    def __init__(self, run: Run, console: Console, sites: Sequence[int]) -> None:
+        """A process is started for each of `sites`. Those with the same number stand in for one socket."""
+        self._run, self._console = run, console
+        self._lines = {site: _Line(Streak(run.settings.stop_after)) for site in sites}
+        self._lanes = [_Lane(site, self._lines[site]) for site in sites]
+        self._folders: list[Path] = []
+        self._changed = threading.Condition()
+
+    def test(self, folders: Sequence[Path], arguments: Sequence[str], units: int) -> None:
+        """Returns, or raises, only when every process has ended, and so every part is unpowered."""
+        run, started = self._run, []
+        try:
+            for lane in self._lanes:
+                job = m.Job(run.settings, list(folders), list(arguments), run.id, lane.site)
+                with run.interrupts.shield():
+                    lane.process = Site(job, partial(self._hear, lane))
+                    started.append(lane.process)
+                run.interrupts.poll()
+            with self._changed:
+                while not all(lane.ready or lane.gone for lane in self._lanes):
+                    self._changed.wait(0.2)
+            for lane in self._lanes if self._folders else ():
+                if lane.gone and not lane.ready:
+                    self._console.notice(self._at(lane.site, f"did not start: {lane.gone.why}"))
+            for folder in self._folders:
+                self._test_plan(folder, units)
+        finally:
+            with run.interrupts.shield():
+                for process in started:
+                    process.send(m.Quit(run.interrupts.reason or "the lot ended early"))
+                for process in started:
+                    process.wait()
+        self._raise_trouble()
+
+    def _test_plan(self, folder: Path, units: int) -> None:
+        serials, handed = Serials(self._run, folder.name, self._console), 0
+        while lane := self._next_lane(handed, handed < units):
+            if (question := lane.question) is not None:
+                lane.question = None
+                lane.process.send(m.Answer(self._console.ask(self._at(lane.site, question))))
+                continue
+            busy = [attempt.serial for other in self._lanes if (attempt := other.attempt)]
+            if (serial := serials.next(lane.site, busy)) is None:
+                units = handed
+                continue
+            with self._changed:
+                if lane.gone:
+                    self._console.notice(self._at(lane.site, f"{serial} was not tested"))
+                    continue
+                lane.attempt = _Attempt(serial)
+                lane.line.undecided.append(lane.attempt)
+            lane.process.send(m.Part(folder, serial))
+            handed += 1
+
+    def _next_lane(self, handed: int, more: bool) -> _Lane | None:
+        """Waits for one that has a question or can take a part. None when all is done."""
+        with self._changed:
+            while True:
+                live = [lane for lane in self._lanes if not lane.gone]
+                more = more and not any(lane.gone and lane.gone.status == InputError.status for lane in self._lanes)
+                if asking := [lane for lane in live if lane.question is not None]:
+                    return asking[0]
+                turns = live[handed % len(live) :] + live[: handed % len(live)] if live and more else []
+                if len(self._lanes) > len(self._lines):
+                    # Strictly in turn, each after the last is in the store, so that a lot repeats exactly.
+                    turns = [] if any(lane.attempt and not lane.attempt.record for lane in live) else turns[:1]
+                for lane in turns:
+                    if not lane.attempt and lane.line.streak.allows(len(lane.line.undecided)):
+                        return lane
+                if not any(lane.attempt for lane in live):
+                    return None
+                self._changed.wait(0.2)  # on Windows a signal does not end a wait
+
+    def _hear(self, lane: _Lane, event: m.Event) -> None:
+        with self._changed:
+            match event:
+                case m.Ready():
+                    lane.ready, self._folders = True, event.folders
+                case m.Notice():
+                    self._console.notice_once(event.text)
+                case m.Question():
+                    lane.question = event.text
+                case m.Started() if lane.attempt:
+                    lane.attempt.record = event.record
+                case m.Ended():
+                    self._settle(lane, event.record)
+                case m.Gone():
+                    lane.gone = event
+                    if event.why and lane.ready:
+                        self._console.notice(self._at(lane.site, f"stopped: {event.why}"))
+                    self._settle(lane, lane.attempt.record if lane.attempt else None)
+            self._changed.notify_all()
+
+    def _settle(self, lane: _Lane, record: UnitRecord | None) -> None:
+        attempt, lane.attempt, lane.question = lane.attempt, None, None
+        if attempt:
+            attempt.record, attempt.over = record, True
+        line = lane.line
+        while line.undecided and line.undecided[0].over:
+            if not (record := (attempt := line.undecided.popleft()).record):
+                self._console.notice(self._at(lane.site, f"{attempt.serial} was not tested"))
+                continue
+            self._run.verdicts[record.verdict] += 1
+            self._console.result(record)
+            line.streak.count(record)
+            if line.streak.stopped and len(self._lines) > 1:
+                self._console.notice(self._at(lane.site, f"the line stopped: {line.streak.stopped}"))
+
+    def _at(self, site: int, text: str) -> str:
+        return f"site {site}: {text}" if len(self._lines) > 1 else text
+
+    def _raise_trouble(self) -> None:
+        troubles = [(lane.site, lane.gone) for lane in self._lanes if lane.gone and lane.gone.why]
+        troubles += [
+            (site, m.Gone(f"the line stopped: {line.streak.stopped}"))
+            for site, line in self._lines.items()
+            if line.streak.stopped
+        ]
+        if troubles:
+            alike = len(troubles) > 1 and len({gone.why for _, gone in troubles}) == 1
+            text = troubles[0][1].why if alike else "\n".join(self._at(site, gone.why) for site, gone in troubles)
+            raise (InputError if any(gone.status == InputError.status for _, gone in troubles) else HilError)(text)

@@ -1,0 +1,31 @@
+"""One part of a lot, on the bench of this process."""
+
+from hil.errors import InputError
+from hil.production.defects import draw_defect
+from hil.run.loop import Loop
+from hil.spec.plan import Plan
+
+
+def open_bench(loop: Loop) -> bool:
+    """Outputs go off before anyone is asked to touch the socket. Returns whether the bench is simulated."""
+    run, plan = loop.run, next(iter(loop.plans))
+    run.interrupts.install()
+    identities = run.open(plan)._rig.identities().values() if plan.has_chip else ()
+    given_away = any("SIMULATED" in one["identity"] for one in identities)
+    return run.settings.sim or bool(run.station and run.station.simulated) or given_away
+
+
+def try_part(loop: Loop, plan: Plan, serial: str) -> None:
+    """A deadline or the operator's abort ends only this part. A signal, or a mistake in the plan, is raised."""
+    run = loop.run
+    changes, defects = draw_defect(plan, run.settings.seed, serial, run.settings.defect_rate)
+    try:
+        unit = loop.unit(plan, serial, changes=changes, defects=defects)
+    except KeyboardInterrupt:
+        run.end()
+        if run.interrupts.signalled or not run.interrupts.reason:
+            raise
+        run.interrupts.resume()
+    else:
+        if unit.bad_input:
+            raise InputError(unit.record.reason)

@@ -1,0 +1,57 @@
+"""What a lot leaves beside its store: the summary as a page, and JUnit XML."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from xml.etree import ElementTree
+
+from hil.results.files import replacing
+from hil.results.records import UnitRecord
+from hil.results.source import attempts, open_results
+from hil.run.terminal import printable
+
+_TAGS = {"fail": "failure", "error": "error", "aborted": "error", "incomplete": "error"}
+
+
+def write_reports(folder: Path, run: str, lot: str) -> str:
+    """Returns the summary as text, or nothing if the run tested no unit.
+
+    The summary of a named lot includes its earlier runs, since a retest is often one of its own.
+    """
+    with open_results(folder) as results:
+        if not (plans := {unit.plan for unit in results.units(run=run)}):
+            return ""
+        from hil.results.summary import summarise
+        from hil.results.summary_page import as_html
+        from hil.results.summary_text import as_text
+
+        plan = plans.pop() if len(plans) == 1 else None
+        summary = summarise(results, lot=lot, plan=plan) if lot else summarise(results, run=run)
+        junit = _junit(attempts(results, run=run, lot=lot), lot)
+    with replacing(folder / "report.html") as draft:
+        draft.write_text(as_html(summary), encoding="utf-8")
+    with replacing(folder / "junit.xml") as draft:
+        junit.write(draft, encoding="utf-8", xml_declaration=True)
+    return f"{as_text(summary)}\nReport: {folder / 'report.html'}"
+
+
+def _junit(units: Iterable[tuple[UnitRecord, int]], lot: str) -> ElementTree.ElementTree:
+    """A case is a unit. XML cannot hold control characters, which an instrument's reply in a reason may have."""
+    root, add = ElementTree.Element("testsuites"), ElementTree.SubElement
+    suite = add(root, "testsuite", name=f"lot {lot}".strip())
+    counts: Counter[str] = Counter()
+    total = 0.0
+    for unit, attempt in units:
+        name = unit.serial + f" (attempt {attempt})" * (attempt > 1) + " (SIMULATED)" * unit.simulated
+        total += (seconds := (unit.finished or unit.started) - unit.started)
+        case = add(suite, "testcase", classname=printable(unit.plan), name=name, time=f"{seconds:.3f}")
+        properties = add(case, "properties")
+        for field in ("serial", "lot", "simulated", "site", "verdict", "hard_bin", "soft_bin"):
+            if (value := getattr(unit, field)) is not None:
+                add(properties, "property", name=field, value=str(value))
+        counts[tag := _TAGS.get(unit.verdict, "")] += 1
+        if tag:
+            add(case, tag, type=unit.verdict, message=printable(unit.reason or "the unit never ended"))
+    figures = {"tests": counts.total(), "failures": counts["failure"], "errors": counts["error"], "skipped": 0}
+    suite.attrib |= {name: str(figure) for name, figure in figures.items()} | {"time": f"{total:.3f}"}
+    return ElementTree.ElementTree(root)
