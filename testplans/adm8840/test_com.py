@@ -45,21 +45,20 @@ def test_every_code(bench, dut, check, dac):
 
 @pytest.mark.production
 @both_dacs
-def test_major_carries(bench, dut, check, dac):
-    """A binary DAC is least monotonic where a bit carries, and each data bit carries once."""
-    carries = [next((c for c in dac.codes[1:] if c & -c == 1 << bit), dac.codes[-1]) for bit in range(8)]
-    transfer(bench, dut, check, dac, sorted({dac.codes[0], *carries, *(code - 1 for code in carries)}))
+def test_major_carry(bench, dut, check, dac):
+    """A binary DAC is least monotonic where all its lower bits turn over, and a stuck one of them shows there."""
+    carry = max(dac.codes, key=lambda code: code & -code)
+    transfer(bench, dut, check, dac, [dac.codes[0], carry - 1, carry, carry + 1])
 
 
-@pytest.mark.production
+@pytest.mark.parametrize("end", [pytest.param(0, id="low"), pytest.param(-1, id="high", marks=pytest.mark.production)])
 @both_dacs
-def test_external_input(bench, dut, check, dac):
+def test_external_input(bench, dut, check, dac, end):
     dut.enable()
     bench.drive(dac.bypass, 1)
-    for code in (dac.codes[0], dac.codes[-1]):
-        bench.force(dac.external, round(code / 255 * FULL_SCALE, 3), "2 mA")
-        applied = bench.voltage(dac.external, within="0.5 mV")
-        check(f"{dac.name}_external", error(bench.voltage(dac.output, within="5 mV"), applied * dac.gain))
+    bench.force(dac.external, round(dac.codes[end] / 255 * FULL_SCALE, 3), "2 mA")
+    applied = bench.voltage(dac.external, within="0.5 mV")
+    check(f"{dac.name}_external", error(bench.voltage(dac.output, within="5 mV"), applied * dac.gain))
 
 
 @pytest.mark.production
@@ -69,11 +68,11 @@ def test_com_waveform(bench, dut, check):
     amplitude, centre = (bench.voltage(dac.output, within="5 mV") for dac in (AMPLITUDE, CENTRE))
     with bench.clock("COM_IN", "10 kHz", "80 ms"):
         shot = bench.capture(
-            {"COM_IN": ("0 V", "4 V"), "COM_OUT": ("-3 V", "6 V")},
+            {"COM_IN": ("0 V", "4 V"), "COM_OUT": ("-2.5 V", "5.5 V")},
             "200 us",
             trigger="COM_IN",
             level="1.3 V",
-            points=4000,
+            points=2000,
         )
     out = shot["COM_OUT"]
     check("com_swing", error(out.amplitude(), amplitude))

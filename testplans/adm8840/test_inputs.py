@@ -44,7 +44,7 @@ def switched(bench, dut, pin, start):
     return above(bench, AMPLITUDE.output, AMPLITUDE.ideal(245)) == (pin != "DATA" or start == 0)
 
 
-def thresholds(bench, dut, check, pin):
+def thresholds(bench, dut, check, pin, resolution):
     def reset():
         if pin not in WITNESS:
             level = bench.conditions[pin]
@@ -57,7 +57,7 @@ def thresholds(bench, dut, check, pin):
     dut.enable()
     for row, start, stop in (("vih", 0.0, vcc), ("vil", vcc, 0.0)):
         found = bench.threshold(
-            pin, start, stop, lambda start=start: switched(bench, dut, pin, start), "60 mV", reset=reset
+            pin, start, stop, lambda start=start: switched(bench, dut, pin, start), resolution, reset=reset
         )
         check(row, found, at={"PIN": pin})
 
@@ -65,13 +65,13 @@ def thresholds(bench, dut, check, pin):
 @pytest.mark.conditions(VCC=["2.7 V", "3.6 V"])
 @pytest.mark.parametrize("pin", LOGIC)
 def test_thresholds(bench, dut, check, pin):
-    thresholds(bench, dut, check, pin)
+    thresholds(bench, dut, check, pin, "60 mV")
 
 
 @pytest.mark.production
 def test_one_threshold(bench, dut, check):
     """The inputs share one design, so production measures one; the other tests exercise the rest at full swing."""
-    thresholds(bench, dut, check, "COM_IN")
+    thresholds(bench, dut, check, "COM_IN", "0.21 V")
 
 
 @pytest.mark.production

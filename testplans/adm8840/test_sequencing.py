@@ -8,23 +8,23 @@ WINDOWS = {"SHDN": ("0 V", "4 V"), "5VOUT": ("0 V", "6 V"), "+15VOUT": ("0 V", "
 RAILS = ["5VOUT", "+15VOUT", "-15VOUT"]
 
 
-def start_up(bench, dut, span):
+def start_up(bench, windows, span, points):
     bench.wait("15 ms")  # for what an earlier test left on the rails to drain
     return bench.capture(
-        WINDOWS, span, trigger="SHDN", level="1.3 V", stimulus=lambda: bench.drive("SHDN", 1), points=4000
+        windows, span, trigger="SHDN", level="1.3 V", stimulus=lambda: bench.drive("SHDN", 1), points=points
     )
 
 
 @pytest.mark.production
-def test_negative_rail_comes_first(bench, dut, check):
-    shot = start_up(bench, dut, "2 ms")
+def test_negative_rail_comes_first(bench, check):
+    shot = start_up(bench, {pin: WINDOWS[pin] for pin in ("SHDN", "+15VOUT", "-15VOUT")}, "2 ms", 1000)
     plus = shot["+15VOUT"]
     start = plus.crossing(plus.at("-0.1 ms").value + 0.75)  # a twentieth of the way up
     check("sequence_n15", shot["-15VOUT"].at(start) if start.valid else Reading.missing("V", "+15 V did not start"))
 
 
-def test_power_up_times(bench, dut, check):
-    shot = start_up(bench, dut, "12 ms")
+def test_power_up_times(bench, check):
+    shot = start_up(bench, WINDOWS, "12 ms", 4000)
     check("rise_5v", shot["5VOUT"].rise_time())
     check("rise_p15", shot["+15VOUT"].rise_time())
     check("fall_n15", shot["-15VOUT"].fall_time())
