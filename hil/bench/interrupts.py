@@ -3,17 +3,21 @@
 This is the only module with calls that differ between POSIX and Windows.
 """
 
+import faulthandler
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from math import inf
 from typing import Any
 
-GRACE = 10.0  # for a test to end after it was told to; then the process ends and the guardian takes over
+GRACE = 5.0  # for a test to end after it was told to; then the process ends and the guardian takes over
+_LINGER = 3.0  # after an abort, further signals are ignored for this long, so that the report is written
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
@@ -22,6 +26,12 @@ def detached() -> dict[str, Any]:
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.DETACHED_PROCESS}
     return {"start_new_session": True}
+
+
+def shared_folder() -> str:
+    """One that every user and every run on this machine agrees on, whatever their own temporary folder is."""
+    folder = os.environ.get("PUBLIC", "") if sys.platform == "win32" else "/tmp"
+    return folder if os.access(folder, os.W_OK) else tempfile.gettempdir()
 
 
 class Interrupts:
@@ -33,31 +43,46 @@ class Interrupts:
         self._previous: dict[int, Any] = {}
         self._deadline: tuple[float, str] | None = None
         self._watching: threading.Event | None = None
+        self._deaf_until = 0.0
 
     def install(self) -> None:
-        if not self._previous and threading.current_thread() is threading.main_thread():
-            self._previous = {number: signal.signal(number, self._handle) for number in _SIGNALS}
+        if not self._watching and threading.current_thread() is threading.main_thread():
+            self._deaf_until = 0.0
+            self._previous = self._previous or {number: signal.signal(number, self._handle) for number in _SIGNALS}
             self._watching = threading.Event()
             threading.Thread(target=self._watch, args=(self._watching,), daemon=True).start()
 
     def remove(self) -> None:
         if self._watching:
+            self.deadline(None)
+            self._deaf_until = time.monotonic() + _LINGER if self.signalled else 0.0
             self._watching.set()
+            self._watching = None
+            if not self.signalled:
+                self._restore()
+
+    def _restore(self) -> None:
         for number, handler in self._previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
         self._previous = {}
 
     def _handle(self, number: int, _frame: object) -> None:
+        if self._deaf_until:
+            if time.monotonic() > self._deaf_until:
+                self._restore()
+                signal.raise_signal(number)
+            return
         self.signalled |= not self._own
         self._own = False
         self.reason = self.reason or ("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name)
         if not self._shields and not self._raised:
-            self._deadline = self._deadline and (time.monotonic() + GRACE, "")
             self.poll()
 
     def poll(self) -> None:
         """Raise an abort that was held back, or that a plan swallowed."""
         if self.reason:
+            if self._deadline and not self._raised:
+                self._deadline = (time.monotonic() + GRACE, "")
             self._raised = True
             raise KeyboardInterrupt(self.reason)
 
@@ -76,23 +101,33 @@ class Interrupts:
 
     @contextmanager
     def shield(self) -> Iterator[None]:
+        """Hold an abort back. Inside a test it is raised as the block ends, before the test can power up again."""
         self._shields += 1
         try:
             yield
         finally:
             self._shields -= 1
+        if self._deadline and not self._shields and not self._raised:
+            self.poll()
 
     def deadline(self, seconds: float | None, what: str = "") -> None:
-        self._deadline = (
-            (time.monotonic() + seconds, f"{what} ran past its {seconds:g} s deadline") if seconds else None
-        )
+        """Zero for a test that may take any time; None between tests."""
+        why = f"{what} ran past its {seconds or 0:g} s deadline"
+        self._deadline = None if seconds is None else (time.monotonic() + (seconds or inf), why)
+        if self._watching:
+            # A call that never lets go of the interpreter stops `_watch` too. This timer needs no interpreter.
+            faulthandler.cancel_dump_traceback_later()
+            if seconds:
+                with suppress(OSError, ValueError, OverflowError, RuntimeError):
+                    faulthandler.dump_traceback_later(seconds + 6 * GRACE, exit=True, file=2)
 
     def _watch(self, stop: threading.Event) -> None:
         while not stop.wait(0.1):
             deadline = self._deadline
             if deadline and time.monotonic() > deadline[0] and not self._shields:
                 if self._raised or not deadline[1]:
-                    print(f"hil: aborted: {self.reason}; the test would not stop", file=sys.__stderr__, flush=True)
+                    with suppress(OSError):
+                        os.write(2, f"hil: aborted: {self.reason}; the test would not stop\n".encode())
                     os._exit(3)
                 self._deadline = (time.monotonic() + GRACE, "")
                 self.abort(deadline[1])

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from filelock import FileLock
 
-from hil.bench.guardian import Guardian
-from hil.bench.wires import Wires, lock_path
+from hil.bench.guardian import Guardian, Step
+from hil.bench.wires import Wires, canonical, lock_path
 from hil.errors import BenchError, InputError
 from hil.ftdi.adapter import Adapter
 from hil.spec.fixture import CARDS, SOURCES, Fixture, Port, kind_of
@@ -127,13 +127,16 @@ class Rig:
         for port in self.outputs():
             driver = self.drivers[port.role]
             commands = driver.lines("off", channel=port.channel) + driver.lines("on?", channel=port.channel)
-            steps.append((driver.link.address, commands))
-        self._guardian = Guardian(self.station.visa, steps, lock_path(f"guardian {steps[-1][0]}"))
+            is_on = list(driver.profile.replies.get("on?", ("1", "ON")))
+            steps.append(Step(driver.link.address, commands, is_on, driver.profile.timing.get("settle", 0.0)))
+        own = {canonical(self.drivers[p.role].link.address) for p in self.outputs() if p.role not in self.shared}
+        self._guardian = Guardian(self.station.visa, steps, [lock_path(f"guardian {one}") for one in sorted(own)])
 
     def prepare(self) -> None:
         """With every output off: reset the instruments, open the adapters, and see that the right cards are in."""
         for role in self.drivers:
             self.use(role, Driver).setup()
+            self.drivers[role].link.dropped = False
         for name, card in self.fixture.cards.items():
             if name[:-4] in self.drivers:
                 mux = self.use(name[:-4], Mux)
@@ -144,6 +147,14 @@ class Rig:
         self.end_turn()
         if self._guardian:
             self._guardian.wait_until_ready()
+
+    def recover(self) -> None:
+        """Between parts: an instrument whose connection broke may have restarted, and lost its set-up."""
+        for role, driver in self.drivers.items():
+            if driver.link.dropped:
+                self.use(role, Driver).setup()
+                driver.link.dropped = False
+        self.end_turn()
 
     def ready(self) -> None:
         """Before any power goes on."""

@@ -1,13 +1,14 @@
 """How pyvisa and pyftdi are opened. This is the one thing that differs between a real bench and a simulated one."""
 
-import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
+from hil.bench.interrupts import shared_folder
 from hil.errors import BenchError
 from hil.ftdi.adapter import find_device
 from hil.spec.clock import Clock, WallClock
@@ -20,7 +21,16 @@ if TYPE_CHECKING:
 
 
 def lock_path(name: str) -> str:
-    return str(Path(tempfile.gettempdir(), f"hil-{sha256(name.upper().encode()).hexdigest()[:16]}.lock"))
+    return str(Path(shared_folder(), f"hil-{sha256(name.upper().encode()).hexdigest()[:16]}.lock"))
+
+
+def canonical(address: str) -> str:
+    """`TCPIP::host::INSTR` and `TCPIP0::host::inst0::INSTR` are one instrument."""
+    from pyvisa.rname import to_canonical_name
+
+    with suppress(ValueError):
+        address = to_canonical_name(address)
+    return address.lower().replace("localhost", "127.0.0.1")
 
 
 class Wires:
@@ -39,11 +49,13 @@ class Wires:
         """By address, so that two station files that share an instrument exclude each other too."""
         for role in roles:
             address = self.station.entry(role).resource
-            lock = FileLock(lock_path(address), mode=0o666, thread_local=False)
+            lock = FileLock(lock_path(canonical(address)), mode=0o666, thread_local=False)
             try:
                 lock.acquire(timeout=0)
-            except (Timeout, OSError):
+            except Timeout:
                 raise BenchError(f"{role} at {address} is in use by another run of hil") from None
+            except OSError as error:
+                raise BenchError(f"{lock.lock_file}: cannot lock {role} at {address}: {error.strerror}") from None
             self._locks.append(lock)
 
     def resource(self, role: str) -> Any:
@@ -108,5 +120,5 @@ def simulated_station(roles: Iterable[str], like: Station | None = None) -> Stat
         role: Entry(model=known[role].model if role in known else DEFAULT_MODELS[kind_of(role)], resource=address(role))
         for role in roles
     }
-    changes = {"name": "simulator", "simulated": True, "mains": 50, "instruments": instruments}
+    changes = {"name": "simulator", "simulated": True, "mains": 50, "slack": 0.0, "instruments": instruments}
     return (like or Station()).model_copy(update=changes)

@@ -7,12 +7,14 @@ from typing import Any
 
 from pyftdi.ftdi import Ftdi, FtdiError
 from pyftdi.usbtools import UsbTools, UsbToolsError
+from usb.util import dispose_resources
 
 from hil.errors import BenchError, InputError
 from hil.spec.clock import Clock
 
 PACKET = 512  # a program of this size at most crosses USB with no gap in it
 SET_TIME = (50e-9, 650e-9)  # a set-pins command takes an undocumented time between these
+_ECHO = (b"\xaa\xab\x87", b"\xfa\xaa\xfa\xab")  # two bad commands, and what a working engine answers
 _USB_ERRORS = (FtdiError, UsbToolsError, OSError, ValueError, NotImplementedError)
 
 
@@ -20,6 +22,8 @@ def explain(error: Exception) -> str:
     text = str(error)
     if "langid" in text or "denied" in text:
         return "no permission to use it; on Linux add a udev rule for 0403:6014, on Windows install libusbK"
+    if "No such device" in text or "not found" in text.lower() or "No USB" in text:
+        return "it is not plugged in"
     if "busy" in text:
         return "another program has it open"
     return "libusb is not installed" if "backend" in text.lower() else text
@@ -39,34 +43,44 @@ class Adapter:
         self.levels = self.outputs = self.open_drain = 0
         self.busy_until = 0.0
         self._ftdi: Any = None
-        self._in_step = False
+        self._device: Any = None
+        self._sent = 0  # the levels when the last program went out
+        self._whole = False  # the engine has been given only whole commands, and has not failed
+        self._in_step = False  # and every reply has been read
 
     def open(self) -> None:
         """Opening passes through UART mode, which drives some pins high, so do it with the chip unpowered."""
         self.close()
         self.levels, self.busy_until = self.open_drain, 0.0
         try:
-            self._ftdi = Ftdi()
+            self._ftdi, self._device = Ftdi(), self._find()
             # All pins stay inputs until those that are open drain have been declared so.
-            self._ftdi.open_mpsse_from_device(self._find(), direction=0, initial=0, latency=1)
+            self._ftdi.open_mpsse_from_device(self._device, direction=0, initial=0, latency=1)
         except _USB_ERRORS as error:
             self.close()
             raise BenchError(f"{self.name}: cannot open it: {explain(error)}") from None
-        self._in_step = True
-        # pyftdi's own test never raises. A working engine answers a bad command with FA and that command.
-        if self.run(b"\xab", 2) != b"\xfa\xab":
-            raise BenchError(f"{self.name}: its MPSSE engine does not answer")
+        self._synchronise()  # pyftdi's own test of the engine never raises
         self.run(b"\x8a\x97\x8d\x9e" + self.open_drain.to_bytes(2, "little") + self._set(0) + self._set(1))
+        self._whole = True
 
     @property
     def usable(self) -> bool:
-        return self._in_step
+        """If not, only opening it again helps."""
+        return self._whole
 
     def close(self) -> None:
-        ftdi, self._ftdi, self._in_step = self._ftdi, None, False
-        if ftdi is not None:
+        """The pins go back to UART mode, so remove the chip's power first."""
+        ftdi, device = self._ftdi, self._device
+        self._ftdi, self._device, self._whole, self._in_step = None, None, False, False
+        if device is not None:
             with suppress(*_USB_ERRORS):
                 ftdi.close()
+            with suppress(*_USB_ERRORS):
+                dispose_resources(device)
+
+    def unsent(self) -> bytes:
+        """Commands that bring the pins to `levels`, if an abort came between making a program and sending it."""
+        return b"" if self._in_step and self._sent == self.levels else self._set(0) + self._set(1)
 
     def _set(self, half: int) -> bytes:
         return bytes((0x80 + 2 * half, self.levels >> 8 * half & 0xFF, self.outputs >> 8 * half & 0xFF))
@@ -90,31 +104,58 @@ class Adapter:
                 return commands, base / phases / count
         raise InputError(f"an FT232H cannot clock at {hertz:g} Hz: its range is 91.6 Hz to 30 MHz")
 
-    def start(self, program: bytes, seconds: float = 0.0) -> None:
-        """Send a program that lasts `seconds`, without waiting for it."""
-        if not self._in_step:
-            raise BenchError(f"{self.name}: the link was lost")
-        self.clock.sleep(self.busy_until - self.clock.now())
-        self._in_step = False
+    def _lost(self, cause: str) -> BenchError:
+        self._whole = self._in_step = False
+        return BenchError(f"{self.name}: {cause}")
+
+    def _write(self, program: bytes) -> None:
+        # One packet arrives whole or not at all. A longer program may be cut in the middle of a command.
+        whole, self._in_step = self._whole, False
+        self._whole = whole and len(program) <= PACKET
         try:
             self._ftdi.write_data(program)
         except _USB_ERRORS as error:
-            raise BenchError(f"{self.name}: {explain(error)}") from None
+            raise self._lost(explain(error)) from None
+        self._whole = whole
+
+    def _read(self, missing: Callable[[bytes], int], seconds: float, silence: str) -> bytes:
+        data, deadline = b"", self.clock.now() + 1.0 + 2 * seconds
+        while count := missing(data):
+            late = self.clock.now() > deadline  # before reading, or a stall of the host would count as silence
+            try:
+                data += self._ftdi.read_data_bytes(count)
+            except _USB_ERRORS as error:
+                raise self._lost(explain(error)) from None
+            if late and missing(data):
+                raise self._lost(silence)
+        self._in_step = True
+        return data
+
+    def _synchronise(self) -> None:
+        """Throw away the replies that nobody waited for."""
+        whole, self._whole = self._whole, False  # an echo that was left unread would pass for the next one
+        self._write(_ECHO[0])
+        self._read(lambda data: 0 if data.endswith(_ECHO[1]) else PACKET, 0.0, "its MPSSE engine does not answer")
+        self._whole = whole
+
+    def start(self, program: bytes, seconds: float = 0.0) -> None:
+        """Send a program that lasts `seconds`, without waiting for it."""
+        self._send(program)
         self._in_step, self.busy_until = True, self.clock.now() + seconds
+
+    def _send(self, program: bytes) -> None:
+        if not (self._whole or self._in_step):
+            raise BenchError(f"{self.name}: the link was lost")
+        self.clock.sleep(self.busy_until - self.clock.now())
+        if not self._in_step:
+            self._synchronise()
+        self._write(program)
+        self._sent = self.levels
 
     def run(self, program: bytes, replies: int = 0, seconds: float = 0.0) -> bytes:
         """Run a program to its end, and return the bytes that it read. Nothing is ever sent twice."""
-        self.start(program + b"\x81\x87")  # a write returns before the pins move; a reply proves that they have
-        self._in_step, data, deadline = False, b"", self.clock.now() + 1.0 + 2 * seconds
-        try:
-            while len(data) <= replies:
-                data += self._ftdi.read_data_bytes(replies + 1 - len(data))
-                if len(data) <= replies and self.clock.now() > deadline:
-                    raise BenchError(f"{self.name}: no reply")
-        except _USB_ERRORS as error:
-            raise BenchError(f"{self.name}: {explain(error)}") from None
-        self._in_step = True
-        return data[:-1]
+        self._send(program + b"\x81\x87")  # a write returns before the pins move; a reply proves that they have
+        return self._read(lambda data: replies + 1 - len(data), seconds, "no reply")[:-1]
 
     def read(self) -> int:
         return int.from_bytes(self.run(b"\x81\x83", 2), "little")

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
@@ -14,6 +15,7 @@ from hil.errors import BenchError
 from hil.spec.profile import Profile
 
 PATIENCE = 1.0  # seconds allowed on top of twice the time that the work should take
+RETRIAL = 0.5  # for an instrument that has already ignored *IDN?, so that it does not hold up the others
 MAX_BLOCK = 500_000_000
 
 
@@ -41,12 +43,17 @@ def _tune(resource: Any) -> bool:
 
 
 class Link:
-    def __init__(self, role: str, profile: Profile, address: str, connect: Callable[[], Any]) -> None:
-        """`connect` opens the pyvisa resource."""
+    def __init__(
+        self, role: str, profile: Profile, address: str, connect: Callable[[], Any], slack: float = 0.0
+    ) -> None:
+        """`connect` opens the pyvisa resource. `slack` is added to every timeout."""
+        self.patience = PATIENCE + slack
         self.profile, self.address, self._connect = profile, address, connect
         self.name = f"{role} ({profile.model} at {address})"
         self.identity = ""
         self.faults = 0  # how often something went wrong; settings remembered from before are not to be trusted
+        self.dropped = False  # the connection broke, so the instrument may have restarted
+        self._unanswered = False
         self._resource: Any = None
         self._in_step = False  # False from a question until its answer is wholly read
         self._posted: tuple[Sequence[str], float] | None = None
@@ -68,18 +75,39 @@ class Link:
             if not _tune(resource) and self.identity and not self.address.upper().endswith("SOCKET"):
                 resource.clear()  # on a bus the old reply waits in the instrument
         except Exception as error:  # pyvisa's back ends raise anything, down to a bare Exception
+            self.dropped = True
             raise self.fail(f"cannot connect: {error}") from None
-        with self._talking("*IDN?"):
-            self._write("*IDN?", 0.0)
-            identity = self._line()
-            for _ in range(3):  # an instrument may hand the old reply to the new connection
-                if self.identity and identity != self.identity:
-                    identity = self._line()
-        fields = [field.strip('"') for field in identity.upper().replace(" ", "").split(",")]
-        if not any(fnmatchcase(fields[min(1, len(fields) - 1)], model) for model in self.profile.identity):
+        try:
+            with self._talking("*IDN?"):
+                self._allow(min(RETRIAL, self.patience) if self._unanswered else self.patience)
+                self._resource.write_raw(b"*IDN?\n")
+                identity = self._identify()
+        except LinkTimeout:
+            self._unanswered = self.dropped = True
+            raise
+        if not self._is_ours(identity) or identity != (self.identity or identity):
             self.close()
-            raise self.fail(f"another instrument answers here: {identity!r}")
-        self.identity, self._in_step = identity, True
+            raise self.fail(f"another instrument answers here: {identity[:200]!r}")
+        self.identity, self._in_step, self._unanswered = identity, True, False
+
+    def _is_ours(self, identity: str) -> bool:
+        fields = [field.strip('"') for field in identity.upper().replace(" ", "").split(",")]
+        return any(fnmatchcase(fields[min(1, len(fields) - 1)], model) for model in self.profile.identity)
+
+    def _identify(self) -> str:
+        """An instrument may hand an old reply to the new connection, so all before its identity is thrown away."""
+        line, deadline = self._line(identity=True), time.monotonic() + self._timeout
+        while not (self.identity and line.endswith(self.identity)):
+            named = re.fullmatch(r'"?[A-Za-z][ -~]+(,[ -~]*){3}', line) or self._is_ours(line)
+            if (named and not self.identity) or time.monotonic() > deadline:
+                return line
+            try:
+                line = self._line(identity=True)
+            except VisaError:
+                if self.identity and not named:
+                    raise
+                return line
+        return self.identity
 
     def close(self) -> None:
         resource, self._resource, self._in_step, self._posted, self._timeout = self._resource, None, False, None, 0.0
@@ -92,7 +120,11 @@ class Link:
         self._in_step = False
         try:
             yield
+        except ConnectionRefusedError:  # pyvisa-py opens a refused port without complaint
+            self.dropped = True
+            raise self.fail("cannot connect: the connection was refused") from None
         except OSError as error:
+            self.dropped = True
             raise self.fail(f"connection lost at {about!r}: {error.strerror or error}") from None
         except VisaError as error:
             if getattr(error, "error_code", None) != StatusCode.error_timeout:
@@ -112,7 +144,7 @@ class Link:
             self._resource.timeout, self._timeout = seconds * 1000, seconds
 
     def _write(self, line: str, seconds: float) -> None:
-        self._allow(round(PATIENCE + 2 * seconds, 1))
+        self._allow(round(self.patience + 2 * seconds, 1))
         self._resource.write_raw(line.encode("latin-1") + b"\n")
 
     def _write_all(self, commands: Sequence[str], seconds: float) -> None:
@@ -121,9 +153,13 @@ class Link:
         for line in commands:
             self._write(line, seconds)
 
-    def _line(self) -> str:
-        while not (line := self._resource.read_raw()).strip():  # the late LF of a block
-            pass
+    def _line(self, identity: bool = False) -> str:
+        """Passes over the late LF of a block, and the answer to an *IDN? that was given up on."""
+        stale = (b"",) if identity else (b"", self.identity.encode("latin-1"))
+        deadline = time.monotonic() + 2 * self._timeout
+        while (line := self._resource.read_raw()).strip() in stale:
+            if time.monotonic() > deadline:
+                raise self.fail("it sends empty lines instead of a reply")
         if not line.endswith(b"\n"):
             raise self.fail(f"a reply was cut short: {line!r}")
         return str(line.decode("latin-1").strip())
@@ -162,17 +198,21 @@ class Link:
 
     def ask(self, commands: Sequence[str], seconds: float = 0.0, repeat: bool = True) -> str:
         """The last command is the query. Clear `repeat` for one whose answer changes by being read."""
+        faults = self.faults
         for last in (not repeat, True):
             self._ready()
             try:
                 with self._talking(commands[-1]):
                     self._write_all(commands, seconds)
-                    reply = self._line()
+                    reply = self._line(identity="*IDN?" in commands[-1].upper())
                 break
             except LinkTimeout as error:
                 if last:
                     raise self._explained(error) from None
         self._in_step = True
+        # The query that was given up on leaves a -4xx behind, which the next command would be blamed for.
+        if faults != self.faults and (errors := [text for text in self.errors() if not re.match(r"-4\d\d\b", text)]):
+            raise self.fail(f"after {commands[-1]!r} its error queue says {'; '.join(errors)}")
         return reply
 
     def numbers(self, commands: Sequence[str], count: int, seconds: float = 0.0, repeat: bool = True) -> list[float]:
@@ -197,7 +237,8 @@ class Link:
             if self._block_ends_with_lf:
                 self._allow(0.1)
                 try:
-                    resource.read_bytes(1)
+                    if resource.read_bytes(1) not in (b"\n", b"\r"):
+                        raise self.fail("a block is longer than its header says")
                 except VisaError:
                     self._block_ends_with_lf = False
             resource.read_termination = "\n"
