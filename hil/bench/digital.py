@@ -87,7 +87,11 @@ class Digital(Power):
         adapter, bits = self._lines(pin)
         if bits != [CLOCK]:
             raise InputError(f"{self._fixture.path}: a clock needs {pin} on AD0")
-        program, seconds = clock_burst(adapter, number(frequency, "Hz"), number(duration, "s"))
+        hertz, seconds = number(frequency, "Hz"), number(duration, "s")
+        clock_burst(adapter, hertz, seconds)  # what the plan asked for must be possible; the slack only as far as it is
+        program, seconds = clock_burst(
+            adapter, hertz, max(seconds, min(seconds + self._rig.station.slack, 5e5 / hertz))
+        )
         self._run(adapter, adapter.pins({CLOCK: 0}))
         self._clock_ends = self._clock.now() + seconds
         try:

@@ -134,7 +134,10 @@ class Meters(Digital):
                 f"no source is on {pin}, so its current cannot be read; use bench.force or bench.load first"
             )
         need, seconds, terminal = self._need(pin, "A", within), number(over, "s"), applied.terminal
-        if applied.load is None and terminal in self._relays.at and not applied.may_limit and applied.span[0]:
+        # 0 V proves a path only on a pin that its logic line would otherwise hold high.
+        line = self._fixture.logic[pin].line if pin in self._fixture.logic else None
+        telling = applied.span[0] or (line and self._rig.adapters[line.role].levels >> line.channel & 1)
+        if telling and applied.load is None and terminal in self._relays.at and not applied.may_limit:
             self._prove_contact(pin)
         net = self._interlock.joined(self._switches).get(pin, {pin})
         # A probe's 10 Mohm would pass for leakage.

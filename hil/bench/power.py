@@ -211,8 +211,8 @@ class Power:
             levels |= {s.by.channel: False for s in self._fixture.switches.values() if s.by.role == role}
         # One at a time and apart, so that no chip takes two of these edges for a clock with its data.
         moves = [{bit: level} for bit, level in levels.items() if bool(adapter.levels >> bit & 1) != bool(level)]
-        if moves or idle:
-            adapter.run(b"".join(adapter.pins(move, 1.5e-6) for move in moves))
+        if (unsent := adapter.unsent()) or moves or idle:
+            adapter.run(unsent + b"".join(adapter.pins(move, 1.5e-6) for move in moves))
             self._changed = True
 
     def power_on(self) -> None:

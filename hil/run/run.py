@@ -147,6 +147,8 @@ class Run:
             except HilError:
                 self._close_bench()
                 raise
+        else:
+            self._benches[plan]._rig.recover()
         return self._benches[plan]
 
     def _close_bench(self) -> None:

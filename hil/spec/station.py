@@ -10,7 +10,7 @@ from hil.errors import InputError, suggest
 from hil.spec.content import folders
 from hil.spec.fixture import kind_of
 from hil.spec.profile import Profile, load_profile
-from hil.spec.tomlfile import Celsius, Document, Section, read_toml, validated
+from hil.spec.tomlfile import Celsius, Document, Seconds, Section, read_toml, validated
 
 ADAPTER = "FT232H"
 
@@ -28,6 +28,7 @@ class Station(Document):
     acceptance: Literal["guarded", "simple"] = "guarded"
     ambient: Celsius = 25.0
     mains: Literal[50, 60] = 50
+    slack: Seconds = Field(default=0.5, le=60)  # how long the host or a link may stall without spoiling a test
     simulated: bool = False
     instruments: dict[str, Entry] = {}
 
