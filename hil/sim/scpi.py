@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from inspect import CO_VARARGS
 from random import Random
 from typing import Any, ClassVar, TypeVar
 
@@ -147,11 +148,11 @@ def _handlers(kind: type["Instrument"]) -> list[tuple[re.Pattern[str], str | Set
 
 
 @cache
-def _lookup(kind: type["Instrument"], header: str) -> tuple[str | Setting, str, tuple[int, ...]]:
+def _lookup(kind: type["Instrument"], header: str) -> tuple[str | Setting, str, tuple[int | None, ...]]:
     for expression, handler, name in _handlers(kind):  # type: ignore[arg-type]
         if match := expression.fullmatch(header):
-            suffixes = tuple(int(suffix or 1) for suffix in match.groups())
-            if not all(1 <= suffix <= kind.channels for suffix in suffixes):
+            suffixes = tuple(int(suffix) if suffix else None for suffix in match.groups())
+            if not all(suffix is None or 1 <= suffix <= kind.channels for suffix in suffixes):
                 raise ScpiError(-114)
             return handler, name, suffixes
     raise ScpiError(-113)
@@ -161,6 +162,7 @@ class Instrument:
     identity: ClassVar[str]
     no_error: ClassVar[str] = '+0,"No error"'
     channels: ClassVar[int] = 1
+    colon_before_star: ClassVar[bool] = False  # the standard forbids `:*RST`, and some makers take it
     settings: ClassVar[dict[str, Setting]] = {}
 
     def __init__(self, clock: VirtualClock, random: Random) -> None:
@@ -176,6 +178,10 @@ class Instrument:
 
     def put(self, name: str, value: Any, channel: int = 1) -> None:
         self._values[name, channel] = value
+
+    def unnumbered(self) -> int:
+        """The channel that a header with no suffix means."""
+        return 1
 
     def changed(self, name: str, channel: int) -> None:
         """A command has changed a setting. Raising an ScpiError undoes it."""
@@ -216,7 +222,7 @@ class Instrument:
             if not header.startswith("*"):
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
-                if header.startswith("*"):
+                if header.startswith("*") and not self.colon_before_star:
                     raise ScpiError(-113)
             try:
                 reply = self._call(header, split(rest[0], ",") if rest else [])
@@ -229,11 +235,13 @@ class Instrument:
                     replies.append(reply if isinstance(reply, bytes) else self.text(reply).encode("latin-1"))
 
     def _call(self, header: str, parameters: list[str]) -> Any:
-        handler, name, suffixes = _lookup(type(self), header)  # type: ignore[arg-type]
+        handler, name, written = _lookup(type(self), header)  # type: ignore[arg-type]
+        suffixes = [suffix or self.unnumbered() for suffix in written]
         if isinstance(handler, str):
             method = getattr(self, name)
             most = method.__code__.co_argcount - 1 - len(suffixes)
-            _count(parameters, most - len(method.__defaults__ or ()), most)
+            least = most - len(method.__defaults__ or ())
+            _count(parameters, least, len(parameters) if method.__code__.co_flags & CO_VARARGS else most)
             return method(*suffixes, *parameters)
         channel = suffixes[0] if suffixes else 1
         old = self.get(name, channel)
@@ -268,12 +276,16 @@ class Instrument:
         self.errors.clear()
 
     @command("*OPC?")
-    def _complete(self) -> str:
+    def _complete(self) -> str | None:
         return "1"  # the reply is held back while the instrument is busy
 
     @command("*WAI")
     def _hold(self) -> None:
         self.wait()
+
+    @command("STATus:PRESet")
+    def _preset(self) -> None:
+        """No status register is enabled to begin with."""
 
     @command("*OPT?", "*TST?")
     def _nothing(self) -> str:

@@ -1,40 +1,74 @@
 """An instrument profile: how to talk to one model, and how far to trust it."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
 from hil.errors import InputError
-from hil.spec.reading import Reading
+from hil.spec.reading import number
 from hil.spec.tomlfile import Amps, Document, Hertz, Ohms, Seconds, Section, Volts, parsed, read_toml, validated
 
-
-def _accuracy(text: str) -> tuple[float, float]:
-    match = re.fullmatch(r"(.+%)\s*\+(.+)", str(text))
-    if not match:
-        raise InputError(f"{text!r} should look like '0.0035 % + 50 uV'")
-    share, floor = (Reading.of(part).value for part in match.groups())
-    if min(share, floor) < 0:
-        raise InputError("an accuracy cannot be negative")
-    return share / 100, floor
-
-
-def _lines(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+Farads = Annotated[float, parsed(lambda value: number(value, "F")), Field(gt=0)]
+Lines = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+# Replies are compared without case and spaces.
+Words = Annotated[Lines, Field(min_length=1), AfterValidator(lambda words: [w.upper().replace(" ", "") for w in words])]
 
 
 class Range(Section):
-    range: Annotated[float, parsed(lambda text: Reading.of(text).value), Field(gt=0)]
-    accuracy: Annotated[tuple[float, float], parsed(_accuracy)]  # share of the reading, and a floor
+    unit: ClassVar[str]
+    range: float = Field(gt=0)
+    accuracy: tuple[float, float]  # share of the reading, and a floor in base units
     confirmed: bool = False  # whether a manual gives this accuracy
     shunt: Ohms | None = None  # what a DMM's current range puts in series
 
+    @field_validator("range", "accuracy", mode="before")
+    @classmethod
+    def _parse(cls, text: Any, info: ValidationInfo) -> Any:
+        try:
+            if info.field_name == "range":
+                return number(str(text), cls.unit)
+            return _accuracy(str(text), info.data.get("range", 0.0), cls.unit)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+
+def _accuracy(text: str, span: float, unit: str) -> tuple[float, float]:
+    """A second percentage is of the range, as DMM data sheets give it."""
+    match = re.fullmatch(r"(.+%)\s*\+(.*[^\d.\s])\s*", text)
+    if not match:
+        raise InputError(f"{text!r} should look like '0.0035 % + 50 u{unit}' or '0.0035 % + 0.0005 %'")
+    share = number(match[1], "%") / 100
+    floor = number(match[2], "%") / 100 * span if match[2].endswith("%") else number(match[2], unit)
+    if min(share, floor) < 0:
+        raise InputError("an accuracy cannot be negative")
+    return share, floor
+
+
+class VoltageRange(Range):
+    unit = "V"
+
+
+class CurrentRange(Range):
+    unit = "A"
+
 
 class Integration(Section):
-    nplc: float = Field(gt=0)
-    noise: float = Field(ge=0)  # in ppm of range, on top of the accuracy
+    nplc: float = Field(gt=0, allow_inf_nan=False)
+    noise: float = Field(ge=0, allow_inf_nan=False)  # in ppm of range, on top of the accuracy
+    confirmed: bool = False  # whether a manual gives this noise
+
+
+class Derating(Section):
+    above: Volts
+    amps: Amps
+
+
+class HighCapacitance(Section):
+    farads: Farads
+    least_range: Amps  # the mode does without the current ranges below this
 
 
 class Channel(Section):
@@ -42,32 +76,36 @@ class Channel(Section):
     amps: Amps = 1e3
     least_amps: Amps = 1e-12
     watts: float = 1e6
+    derating: Derating | None = None
     protection: tuple[Volts, Volts] | None = None  # the span of the overvoltage setting
+    farads: Farads | None = None  # the most on which it holds a voltage without ringing
+    high_capacitance: HighCapacitance | None = None
+    floating: bool = True  # false if its negative terminal is tied to another channel's, or to earth
 
 
 class Scope(Section):
     bandwidth: Hertz
     sample_rate: Hertz
     volts_per_division: tuple[Volts, Volts]  # at the tip of the probe
-    gain_error: float
-    offset_error: float  # in divisions
-    time_error: float
+    gain_error: float = Field(ge=0, lt=1)
+    offset_error: float = Field(ge=0, lt=8)  # in divisions
+    time_error: float = Field(ge=0, lt=1)
     confirmed: bool = False
 
 
 class Profile(Document):
     model: str
     role: Literal["dmm", "supply", "smu", "load", "generator", "scope", "mux", "chamber"]
-    identity: list[str] = Field(min_length=1)  # the model field of *IDN?, without case and spaces; * is a wildcard
+    identity: Words  # the model field of *IDN?; * and ? are wildcards
     aliases: list[str] = []
     driver: str = ""  # a scope's or chamber's dialect
     chain: bool = True  # whether commands may share a line
-    commands: dict[str, Annotated[list[str], BeforeValidator(_lines)]] = {}
-    replies: dict[str, Annotated[list[str], BeforeValidator(_lines)]] = {}  # words that a query may answer
-    overrange: float = Field(1.0, ge=1)
-    voltage: list[Range] = []
-    current: list[Range] = []
-    setting: list[Range] = []  # accuracy of a set voltage
+    commands: dict[str, Lines] = {}
+    replies: dict[str, Words] = {}  # the answers to a query that mean yes
+    overrange: float = Field(1.0, ge=1, le=2)
+    voltage: list[VoltageRange] = []
+    current: list[CurrentRange] = []
+    setting: list[VoltageRange] = []  # accuracy of a set voltage
     integration: list[Integration] = []
     channels: list[Channel] = []
     scope: Scope | None = None
@@ -75,16 +113,20 @@ class Profile(Document):
     confirmed: dict[str, str] = {}  # what is confirmed, and by which manual or public driver
     unconfirmed: list[str] = []
 
-    def ranges(self, unit: str) -> list[Range]:
+    def ranges(self, unit: str) -> Sequence[Range]:
         return self.voltage if unit == "V" else self.current
 
-    def range_for(self, ranges: list[Range], size: float) -> Range:
+    def range_for(self, ranges: Sequence[Range], size: float) -> Range:
         """The lowest range that holds `size`, or else the highest."""
         return next((r for r in ranges if abs(size) <= r.range * self.overrange), ranges[-1])
 
     def uncertainty(self, span: Range, value: float, nplc: float | None = None) -> float:
         noise = next((step.noise for step in self.integration if step.nplc == nplc), 0.0)
         return abs(value) * span.accuracy[0] + span.accuracy[1] + noise * 1e-6 * span.range
+
+    def is_confirmed(self, span: Range, nplc: float | None = None) -> bool:
+        """Whether manuals give every term of `uncertainty`."""
+        return span.confirmed and all(s.confirmed or not s.noise for s in self.integration if s.nplc == nplc)
 
     def nplc_for(self, span: Range, size: float, within: float | None, least: float = 0.0) -> float:
         """The shortest integration that meets `within`, or that leaves little to gain. With no need stated, 1 PLC."""
@@ -97,7 +139,8 @@ class Profile(Document):
 
 def load_profile(path: Path) -> Profile:
     profile = validated(Profile, path, read_toml(path))
-    for ranges in (profile.voltage, profile.current, profile.setting):
-        ranges.sort(key=lambda span: span.range)
+    profile.voltage.sort(key=lambda span: span.range)
+    profile.current.sort(key=lambda span: span.range)
+    profile.setting.sort(key=lambda span: span.range)
     profile.integration.sort(key=lambda step: step.nplc)
     return profile

@@ -4,7 +4,11 @@ from hil.visa.source import Output, capable
 
 
 class Generator(Output):
-    required = {"square": "channel hertz percent", "levels": "channel low high", "frequency?": "channel"}
+    required = {
+        "square": "channel hertz percent",
+        "levels": "channel low high amplitude offset",
+        "frequency?": "channel",
+    }
     required |= dict.fromkeys(("on", "off", "on?"), "channel")
     tables = ("channels",)
 
@@ -12,7 +16,8 @@ class Generator(Output):
         """With the output off, so that the pin sees nothing between the old levels and the new."""
         capable(self.profile, channel, max(abs(low), abs(high)), 0.0)
         shape = self.lines("square", channel=channel, hertz=hertz, percent=duty * 100)
-        if levels := self.unless_held(channel, self.lines("levels", channel=channel, low=low, high=high)):
+        volts = {"low": low, "high": high, "amplitude": high - low, "offset": (low + high) / 2}
+        if levels := self.unless_held(channel, self.lines("levels", channel=channel, **volts)):
             levels = self.lines("off", channel=channel) + levels
         self.link.send(levels + shape)
         if abs(self.link.number(self.lines("frequency?", channel=channel)) / hertz - 1) > 1e-4:

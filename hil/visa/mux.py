@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from hil.spec.profile import Range
+from hil.spec.profile import Profile, Range
 from hil.spec.reading import Reading
 from hil.visa.driver import Driver
 from hil.visa.meter import reading
@@ -11,6 +11,15 @@ from hil.visa.meter import reading
 class Mux(Driver):
     required = {"close": "channels", "open": "channels", "open_all": "", "card?": "slot"}
     optional = {"scan": "channels range nplc", "read?": "", "end_scan": ""}
+    timings = ("relay",)
+
+    @classmethod
+    def vet(cls, profile: Profile) -> None:
+        super().vet(profile)
+        if "scan" in profile.commands:
+            cls.need(profile, "read?", "end_scan")
+            if not (profile.voltage and profile.integration):
+                raise profile.mistake("integration" if profile.voltage else "voltage", "missing; a scan needs it")
 
     def _listed(self, name: str, channels: Collection[int], **values: object) -> list[str]:
         return self.lines(name, channels=",".join(map(str, sorted(channels))), **values) if channels else []

@@ -1,8 +1,9 @@
 """A single-shot capture: stop, arm, wait until armed, stimulate, wait with a deadline, read."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from math import ceil, floor, log10
+from math import ceil, floor, isfinite, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Scope(Driver):
     """A dialect supplies the steps."""
 
     tables = ("scope",)
+    timings = ("arm",)
     probe = 10.0
 
     def arm(self, shot: Shot) -> None:
@@ -73,6 +75,18 @@ class Scope(Driver):
     def fetch(self, channel: int, shot: Shot) -> Record:
         raise NotImplementedError
 
+    def preamble(self, query: list[str]) -> list[float]:
+        """The ten fields that Keysight and Rigol share. Some firmware answers a bare +0 now and then."""
+        with suppress(ValueError):
+            if len(fields := [float(field) for field in self.link.ask(query).split(",")]) == 10:
+                return self._scaled(fields)
+        return self._scaled(self.link.numbers(query, 10))
+
+    def _scaled(self, fields: list[float]) -> list[float]:
+        if not (all(map(isfinite, fields)) and fields[4] > 0 and fields[7] > 0):
+            raise self.link.fail(f"the waveform has no usable scale: {fields}")
+        return fields
+
     def vertical(self, name: str, low: float, high: float, ac: bool) -> Vertical:
         """Settings that show from `low` to `high` with at least half a division to spare on each side."""
         assert self.profile.scope
@@ -85,13 +99,15 @@ class Scope(Driver):
 
     def _wait(self, done: Callable[[], bool], seconds: float, why: str) -> bool:
         deadline, pause = self.clock.now() + seconds, 0.001
-        while not done():
-            if self.clock.now() > deadline:
+        while True:
+            late = self.clock.now() > deadline  # before asking, since the answer itself may be slow
+            if done():
+                return True
+            if late:
                 self.stop()
                 return False
             self.clock.sleep(pause, why)
             pause = min(pause * 1.5, 0.05)
-        return True
 
     def capture(
         self, shot: Shot, stimulus: Callable[[], object] | None, forced: bool, timeout: float

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hil.errors import BenchError
 from hil.visa.scope import Record, Scope, Shot
 
 _RUNNING = 8  # in the operation status register
@@ -21,10 +20,9 @@ class Dialect(Scope):
         timing = [f":TIM:SCAL {shot.span / 10:g}", f":TIM:POS {shot.first + shot.span / 2:.9g}"]
         trigger = [f":TRIG:EDGE:SOUR CHAN{shot.source}", f":TRIG:EDGE:LEV {shot.level:g}"]
         trigger += [f":TRIG:EDGE:SLOP {'POS' if shot.rising else 'NEG'}"]
-        lines += self.unless_held("timing", [*timing, f":WAV:POIN {shot.points}"]) + self.unless_held(
-            "trigger", trigger
-        )
-        self.link.send([*lines, ":SING"])
+        timing += [f":WAV:POIN {min(max(shot.points, 100), 4_000_000)}"]
+        # A change of scale may have pulled the trigger level onto the screen, so that is always sent.
+        self.link.send([*lines, *self.unless_held("timing", timing), *trigger, ":SING"])
 
     def is_armed(self) -> bool:
         return self.link.number([":AER?"], repeat=False) == 1
@@ -39,11 +37,7 @@ class Dialect(Scope):
         self.link.send([":STOP"])
 
     def fetch(self, channel: int, shot: Shot) -> Record:
-        query = [f":WAV:SOUR CHAN{channel}", ":WAV:PRE?"]
-        try:
-            preamble = self.link.numbers(query, 10)
-        except BenchError:  # some firmware answers a bare +0 now and then
-            preamble = self.link.numbers(query, 10)
+        preamble = self.preamble([f":WAV:SOUR CHAN{channel}", ":WAV:PRE?"])
         _, _, points, _, interval, start, first, step, centre, middle = preamble
         codes = np.frombuffer(self.link.block([":WAV:DATA?"], int(points)), np.uint8)
         if len(codes) != points or not codes.all():  # code 0 is a hole in the record

@@ -1,11 +1,16 @@
 """Supplies, SMUs and electronic loads: a voltage with a current limit on each channel."""
 
+from contextlib import suppress
+from math import nan
+
 from hil.errors import InputError
+from hil.spec.clock import Clock
 from hil.spec.profile import Channel, Profile
 from hil.spec.reading import Reading
 from hil.spec.units import format_quantity
-from hil.visa.driver import Driver
-from hil.visa.meter import reading
+from hil.visa.driver import Driver, fields_of
+from hil.visa.link import Link, LinkTimeout
+from hil.visa.meter import averaged, reading
 
 
 def capable(profile: Profile, channel: int, volts: float, amps: float) -> Channel:
@@ -14,20 +19,61 @@ def capable(profile: Profile, channel: int, volts: float, amps: float) -> Channe
         raise InputError(f"the {profile.model} has no channel {channel}")
     own = profile.channels[channel - 1]
     positive = profile.role not in ("smu", "generator")
-    if abs(volts) > own.volts or amps > own.amps or abs(volts) * amps > own.watts or (positive and volts < 0):
+    most = own.derating.amps if own.derating and abs(volts) > own.derating.above else own.amps
+    if abs(volts) > own.volts or amps > most or abs(volts) * amps > own.watts or (positive and volts < 0):
         wanted = f"{format_quantity(volts, 'V')} at {format_quantity(amps, 'A')}"
         raise InputError(f"channel {channel} of the {profile.model} cannot give {wanted}")
     return own
 
 
+def reversible(profile: Profile, channel: int) -> None:
+    """Refuse a channel that would be shorted by wiring its positive terminal to ground."""
+    if not capable(profile, channel, 0.0, 0.0).floating:
+        free = [str(number) for number, other in enumerate(profile.channels, 1) if other.floating]
+        raise InputError(
+            f"channel {channel} of the {profile.model} shares its negative terminal, so reversing it would short it; "
+            + (f"use channel {' or '.join(free)}, or another supply" if free else "use another supply")
+        )
+
+
+def ringing(profile: Profile, channel: int, farads: float) -> str | None:
+    """Why the channel cannot measure current while it holds a voltage on this much capacitance, if it cannot."""
+    own = profile.channels[channel - 1]
+    most = own.high_capacitance.farads if own.high_capacitance else own.farads
+    if most is None or farads <= most:
+        return None
+    return f"the {profile.model} is stable on up to {format_quantity(most, 'F')}, not {format_quantity(farads, 'F')}"
+
+
 class Output(Driver):
     """Anything that can put energy into the part."""
+
+    timings = ("act", "settle")
+
+    @classmethod
+    def vet(cls, profile: Profile) -> None:
+        super().vet(profile)
+        for name, fields in (cls.required | cls.optional).items():
+            lines = profile.commands.get(name)
+            if lines and len(profile.channels) > 1 and "channel" in fields and "channel" not in fields_of(lines):
+                raise profile.mistake(f"commands.{name}", "it must use {channel}, since there are several")
 
     def channels(self) -> range:
         return range(1, len(self.profile.channels) + 1)
 
+    def act(self, lines: list[str]) -> None:
+        """Send what moves an output, and wait until it starts to. Sequencing and cold switching depend on that."""
+        if lines:
+            self.link.send(lines)
+            self.clock.sleep(self.profile.timing.get("act", 0.0))
+
     def switch_off(self, channel: int) -> None:
-        self.link.send(self.lines("off", channel=channel))
+        try:
+            self.act(self.lines("off", channel=channel))
+        except LinkTimeout:
+            with suppress(LinkTimeout):  # outputs go off before set-up, so the wrong language first shows here
+                self.check_language()
+            raise
         if self.says("on?", channel=channel):
             self.clock.sleep(self.profile.timing.get("settle", 0.0))  # some take a while to obey
             if self.says("on?", channel=channel):
@@ -37,44 +83,76 @@ class Output(Driver):
 class Source(Output):
     required = {"limit": "channel amps", "limit?": "channel", "on": "channel", "off": "channel", "on?": "channel"}
     optional = {"voltage": "channel volts", "protection": "channel volts", "high_capacitance": "channel state"}
-    optional |= dict.fromkeys(("protection?", "regulating?", "current?"), "channel") | {"nplc": "channel nplc"}
+    optional |= dict.fromkeys(("voltage?", "protection?", "protecting?", "regulating?", "current?"), "channel")
+    optional |= {"nplc": "channel nplc"}
     tables = ("channels", "current")
+
+    def __init__(self, link: Link, clock: Clock, mains: float = 50.0) -> None:
+        super().__init__(link, clock, mains)
+        self._volts: dict[int, float] = {}  # what each channel was last set to, until it is switched off
+        self._farads: dict[int, float] = {}
 
     @classmethod
     def vet(cls, profile: Profile) -> None:
         super().vet(profile)
-        needed = ["current?"] if profile.role == "load" else ["voltage", "regulating?", "current?"]
-        for name in needed + ["protection?"] * ("protection" in profile.commands):
-            if name not in profile.commands:
-                raise profile.mistake(f"commands.{name}", "missing")
+        cls.need(profile, "current?", *(() if profile.role == "load" else ("voltage", "regulating?")))
+        if "protection" in profile.commands or any(own.protection for own in profile.channels):
+            cls.need(profile, "protection", "protection?")
+            if not any(own.protection for own in profile.channels):
+                raise profile.mistake("channels", "a channel needs the span of its protection")
+        if any(own.high_capacitance for own in profile.channels):
+            cls.need(profile, "high_capacitance")
         if profile.role != "load" and not profile.setting:
             raise profile.mistake("setting", "missing")
+        if "nplc" in profile.commands and not profile.integration:
+            raise profile.mistake("integration", "missing; the nplc command needs it")
 
     def accuracy(self, volts: float) -> Reading:
         """A set voltage as a reading."""
         return reading(self.profile, self.profile.range_for(self.profile.setting, volts), volts, "V")
 
+    def _needs_high_capacitance(self, channel: int) -> bool:
+        """From half of the normal rating, which leaves the rest for the cables."""
+        own = self.profile.channels[channel - 1]
+        return bool(own.high_capacitance) and self._farads.get(channel, 0.0) > (own.farads or 0.0) / 2
+
+    def _confirm(self, name: str, channel: int, value: float, slack: float) -> None:
+        held = self.link.number(self.lines(f"{name}?", channel=channel))
+        if abs(held - value) > 0.01 * abs(value) + slack:
+            raise self.link.fail(f"channel {channel} holds the {name} {held:g} after being sent {value:g}")
+
     def set(self, channel: int, volts: float, amps: float, rating: float, farads: float) -> None:
         """Protection goes first and is read back, so that it stands before any voltage does."""
         own = capable(self.profile, channel, volts, amps)
         guards = {"limit": max(amps, own.least_amps)}
-        if self.has("protection") and own.protection:
-            # At the rating, unless the setting is so near it that the supply's own error would trip it.
-            level = max(rating, volts + 2 * self.accuracy(volts).uncertainty + 0.01)
+        if own.protection:
+            # At the rating, unless the old or the new setting is so near it that the supply's error would trip it.
+            highest = max(volts, self._volts.get(channel, 0.0))
+            level = max(rating, highest + 2 * self.accuracy(highest).uncertainty + 0.01)
             guards["protection"] = min(max(level, own.protection[0]), own.protection[1])
         for name, value in guards.items():
             if lines := self.unless_held((name, channel), self.lines(name, channel=channel, amps=value, volts=value)):
                 self.link.send(lines)
-                held = self.link.number(self.lines(f"{name}?", channel=channel))
-                if abs(held - value) > 0.01 * value + own.least_amps / 2:
-                    raise self.link.fail(f"channel {channel} holds the {name} {held:g} after being sent {value:g}")
-        # An SMU rings on more than about 20 nF unless it is told.
-        mode = self.lines("high_capacitance", channel=channel, state=int(farads > 1e-8))
-        level_lines = self.lines("voltage", channel=channel, volts=volts)
-        self.link.send(self.unless_held(("mode", channel), mode) + self.unless_held(("volts", channel), level_lines))
+                self._confirm(name, channel, value, own.least_amps / 2)
+                if name == "protection" and self.has("protecting?") and not self.says("protecting?", channel=channel):
+                    raise self.link.fail(f"channel {channel} did not enable its overvoltage protection")
+                if name == "limit" and channel in self._volts:
+                    self.clock.sleep(self.profile.timing.get("act", 0.0))
+        self._volts[channel], self._farads[channel] = volts, farads
+        mode = self.lines("high_capacitance", channel=channel, state=int(self._needs_high_capacitance(channel)))
+        level_lines = self.unless_held(("volts", channel), self.lines("voltage", channel=channel, volts=volts))
+        self.act(self.unless_held(("mode", channel), mode) + level_lines)
+        if level_lines and self.has("voltage?"):
+            self._confirm("voltage", channel, volts, self.accuracy(volts).uncertainty)
 
     def switch_on(self, channel: int) -> None:
-        self.link.send(self.lines("on", channel=channel))
+        self.act(self.lines("on", channel=channel))
+        if not self.has("error?") and not self.says("on?", channel=channel):  # nothing else would tell
+            raise self.link.fail(f"channel {channel} did not switch on")
+
+    def switch_off(self, channel: int) -> None:
+        super().switch_off(channel)
+        self._volts.pop(channel, None)
 
     def regulating(self, channel: int) -> bool:
         """False in current limit, when tripped, and when off."""
@@ -83,13 +161,18 @@ class Source(Output):
     def current(self, channel: int, size: float, within: float | None, over: float = 0.0) -> Reading:
         """Out of the positive terminal. The instrument ranges itself, since a fixed range would also cap its limit."""
         profile, nplc = self.profile, None
+        # In its current limit an SMU is a current source, and capacitance does not upset that.
+        if (why := ringing(profile, channel, self._farads.get(channel, 0.0))) and self.regulating(channel):
+            return Reading(nan, "A", problem=why)
+        mode = profile.channels[channel - 1].high_capacitance
+        least = mode.least_range if mode and self._needs_high_capacitance(channel) else 0.0
         if self.has("nplc"):
-            span = profile.range_for(profile.current, size)
+            span = profile.range_for(profile.current, max(size, least))
             nplc = profile.nplc_for(span, size, within, over * self.mains * (1 - 1e-9))
             self.link.send(self.unless_held(("nplc", channel), self.lines("nplc", channel=channel, nplc=nplc)))
-        value = self.link.number(self.lines("current?", channel=channel), 3 * (nplc or 5) / self.mains)
+        query, seconds = self.lines("current?", channel=channel), 3 * (nplc or 5) / self.mains
+        value = averaged(lambda: self.link.number(query, seconds), over * self.mains, nplc or 1)
         value = -value if profile.role == "load" else value
         # Near the top of a range it may have chosen the next, so that one's accuracy is taken.
-        return reading(
-            profile, profile.range_for(profile.current, value * profile.overrange * 1.0001), value, "A", nplc
-        )
+        span = profile.range_for(profile.current, max(abs(value) * profile.overrange * 1.0001, least))
+        return reading(profile, span, value, "A", nplc)

@@ -1,6 +1,7 @@
 """What all simulated instruments have: terminals in the circuit, and errors within their specification."""
 
 from collections.abc import Collection, Hashable
+from datetime import date, timedelta
 from random import Random
 from typing import ClassVar
 
@@ -44,6 +45,15 @@ class BenchInstrument(Instrument):
             return OVERLOAD if value > 0 else -OVERLOAD
         noise = min(max(self.random.gauss(0, 0.15), -0.45), 0.45)
         return round(self.calibrated(what, value, span, table[span]) / resolution + noise) * resolution
+
+
+def calibration_date() -> date:
+    """Always recent, so that a simulated bench never falls due."""
+    return date.today() - timedelta(days=30)
+
+
+def percent_of_range(table: dict[float, tuple[float, float]]) -> Accuracy:
+    return {span: (reading, span * of_range / 100) for span, (reading, of_range) in table.items()}
 
 
 def range_for(table: Collection[float], size: float, top: float = 1.0) -> float:

@@ -24,7 +24,14 @@ class Keysight33500B(Source):
         "low": Setting("[SOURce#:]VOLTage:LOW", number, -0.1),
         "load": Setting("OUTPut#:LOAD", _load, 50.0),
         "output": Setting("OUTPut#[:STATe]", boolean, False),
+        "limits": Setting("[SOURce#:]VOLTage:LIMit:STATe", boolean, False),
+        "unit": Setting("[SOURce#:]VOLTage:UNIT", one_of("VPP"), "VPP"),
     }
+
+    def changed(self, name: str, channel: int) -> None:
+        if name == "load" and self.get("limits", channel):
+            raise ScpiError(-221)
+        super().changed(name, channel)
 
     def _share(self, channel: int) -> float:
         return float(self.get("load", channel) / (self.get("load", channel) + 50))
@@ -60,6 +67,16 @@ class Keysight33500B(Source):
         super().apply(channel)
         if signal:
             self.circuit.settle()
+
+    @command("[SOURce#:]APPLy:SQUare")
+    def apply_square(self, channel: int, hertz: str, amplitude: str, offset: str = "0") -> None:
+        """This also switches the output on."""
+        frequency = self.settings["hertz"].parse(hertz)
+        centre, half = number(offset) / self._share(channel), number(amplitude) / self._share(channel) / 2
+        self._set_levels(channel, centre - half, centre + half)
+        for name, value in {"shape": "SQU", "hertz": frequency, "duty": 50.0, "output": True}.items():
+            self.put(name, value, channel)
+        self.apply(channel)
 
     @command("[SOURce#:]VOLTage:HIGH")
     def set_high(self, channel: int, text: str) -> None:

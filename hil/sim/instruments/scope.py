@@ -18,6 +18,7 @@ class Oscilloscope(BenchInstrument):
     bandwidth: ClassVar[float]
     sample_rate: ClassVar[float]
     arming_time = 0.005
+    gain_error = 2.0  # percent
 
     def connect(self) -> None:
         for channel in range(1, 5):
@@ -29,6 +30,7 @@ class Oscilloscope(BenchInstrument):
         super().reset()
         self.triggered_at: float | None = None
         self.records: dict[int, Samples] = {}
+        self.first, self.span, self.points = 0.0, 0.0, 0
         self.halt()
 
     def halt(self) -> None:
@@ -48,8 +50,17 @@ class Oscilloscope(BenchInstrument):
         return self.running and self.clock.time >= self.armed_at
 
     def force(self) -> None:
-        if self.armed and self.triggered_at is None:
+        self.poll()
+        if self.armed and self.triggered_at is None and "no_trigger" not in self.faults:
             self.triggered_at = self.clock.time
+
+    def sweep(self, auto: bool) -> None:
+        """Let an acquisition that was just armed run. In auto mode it triggers itself if no edge comes."""
+        self.clock.advance_to(self.armed_at + self.span, "integration")
+        if auto:
+            self.force()
+        self.clock.sleep(max(self.first + self.span, 0.0) + 1e-6, "integration")
+        self.poll()
 
     def poll(self) -> None:
         """Bring the acquisition up to the present."""
@@ -96,7 +107,7 @@ class Oscilloscope(BenchInstrument):
             reach = int(4 * width) + 1
             kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
             volts = np.convolve(np.pad(volts, reach, mode="edge"), kernel / kernel.sum(), mode="valid")
-        gain = self.calibrated(f"gain{channel}", 1.0, 0, (2.0, 0.0))
+        gain = self.calibrated(f"gain{channel}", 1.0, 0, (self.gain_error, 0.0))
         shift = self.calibrated(f"offset{channel}", 0.0, 0, (0.0, 0.1)) * scale
         noise = np.random.default_rng(self.random.getrandbits(32)).normal(0.0, 0.012 * scale + 2e-4, len(volts))
         return np.asarray(volts * gain + shift + noise)

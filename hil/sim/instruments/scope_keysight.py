@@ -20,6 +20,7 @@ class KeysightDSOX3024A(Oscilloscope):
         "probe": Setting("CHANnel#:PROBe", within(0.1, 1000), 1.0),
         "time_scale": Setting("TIMebase[:MAIN]:SCALe", within(2e-9, 50), 1e-4),
         "position": Setting("TIMebase[:MAIN]:POSition", number, 0.0),
+        "reference": Setting("TIMebase:REFerence", one_of("CENTer"), "CENT"),
         "mode": Setting("TRIGger:MODE", one_of("EDGE"), "EDGE"),
         "sweep": Setting("TRIGger:SWEep", one_of("AUTO", "NORMal"), "AUTO"),
         "source": Setting("TRIGger[:EDGE]:SOURce", _CHANNELS, "CHAN1"),
@@ -28,14 +29,28 @@ class KeysightDSOX3024A(Oscilloscope):
         "wave_source": Setting("WAVeform:SOURce", _CHANNELS, "CHAN1"),
         "points": Setting("WAVeform:POINts", lambda text: int(number(text, 100, 4e6)), 1000),
         "points_mode": Setting("WAVeform:POINts:MODE", one_of("NORMal", "MAXimum", "RAW"), "NORM"),
-        "format": Setting("WAVeform:FORMat", one_of("BYTE", "WORD"), "BYTE"),
+        "format": Setting("WAVeform:FORMat", one_of("BYTE", "WORD", "ASCii"), "BYTE"),
         "order": Setting("WAVeform:BYTeorder", one_of("MSBFirst", "LSBFirst"), "MSBF"),
     }
-    _armed_event = _trigger_event = False
+    _armed_event = _trigger_event = _digitizing = False
+    _preambles = 0
+    _unread = b""
 
     def reset(self) -> None:
         super().reset()
         self.put("shown", True)
+
+    def write(self, data: bytes) -> None:
+        """Nothing is read while DIGitize waits for its trigger, not even STOP."""
+        self._unread += data
+        while self._unread:
+            if self._digitizing:
+                self.poll()
+                if self.running:
+                    return
+            line, end, self._unread = self._unread.partition(b"\n")
+            self._digitizing = False
+            super().write(line + end)
 
     def changed(self, name: str, channel: int) -> None:
         if name == "scale" and not 1e-3 <= self.get(name, channel) / self.get("probe", channel) * (1 + 1e-9) <= 5.001:
@@ -47,6 +62,14 @@ class KeysightDSOX3024A(Oscilloscope):
         points = self.get("points") if self.get("points_mode") != "NORM" else min(self.get("points"), 62500)
         self.arm(self.get("position") - span / 2, span, points, source, self.get("level"), self.get("slope") == "POS")
         self._armed_event = self._trigger_event = True
+
+    @command("DIGitize")
+    def digitize(self, *sources: str) -> None:
+        for source in sources:
+            self.put("shown", True, int(_CHANNELS(source)[-1]))
+        self.single()
+        self.sweep(self.get("sweep") == "AUTO")
+        self._digitizing = self.running
 
     @command("STOP")
     def stop(self) -> None:
@@ -87,9 +110,12 @@ class KeysightDSOX3024A(Oscilloscope):
     @command("WAVeform:PREamble?")
     def preamble(self) -> str:
         _, step, offset = self._vertical()
-        word = self.get("format") == "WORD"
+        self._preambles += 1
+        if self._preambles % 7 == 0:  # as some firmware does now and then
+            return "+0"
+        word, form = self.get("format") == "WORD", {"BYTE": 0, "WORD": 1, "ASC": 4}[self.get("format")]
         times = f"{self.span / self.points:+.8E},{self.first:+.8E},+0"
-        return f"+{int(word)},+0,+{self.points},+1,{times},{step / 256**word:+.8E},{offset:+.8E},+{128 * 256**word}"
+        return f"+{form},+0,+{self.points},+1,{times},{step / 256**word:+.8E},{offset:+.8E},+{128 * 256**word}"
 
     @command("WAVeform:DATA?")
     def data(self) -> bytes:
@@ -97,5 +123,7 @@ class KeysightDSOX3024A(Oscilloscope):
         codes = np.clip(np.rint((self.records[channel] - offset) / step) + 128, 1, 255).astype(np.uint8)
         if self.get("format") == "BYTE":
             return block(codes.tobytes(), 8)
+        if self.get("format") == "ASC":
+            return block(",".join(f"{volts: .5e}" for volts in (codes - 128.0) * step + offset).encode(), 8)
         words = np.where(codes == 255, 0xFFFF, np.where(codes == 1, 1, codes.astype(np.uint16) * 256))
         return block(words.astype(">u2" if self.get("order") == "MSBF" else "<u2").tobytes(), 8)

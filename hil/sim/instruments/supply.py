@@ -25,8 +25,13 @@ class Supply(Source):
     def output_drive(self, channel: int) -> Drive:
         if not self.is_on(channel):
             return Drive(0.0, 1.0, 0.0, 0.01, self.tau)  # off is 0 V with a little current to pull it down, not open
-        volts = max(self.calibrated(f"set{channel}", self.get("volts", channel), 0, self.setting_error), 0.0)
-        return Drive(volts, 0.005, self.get("amps", channel), 0.01, self.tau)
+        volts, amps = self.levels(channel)
+        volts = max(self.calibrated(f"set{channel}", volts, 0, self.setting_error), 0.0)
+        return Drive(volts, 0.005, amps, 0.01, self.tau)
+
+    def levels(self, channel: int) -> tuple[float, float]:
+        """The voltage and the current limit that the power stage works to."""
+        return self.get("volts", channel), self.get("amps", channel)
 
     def _protect(self) -> None:
         for channel in range(1, self.channels + 1):
@@ -90,6 +95,10 @@ class KeysightE36312A(Supply):
     set_ovp, get_ovp = _set("ovp", _OVP), _query("ovp", _OVP)
     set_output, get_output = _set("output", "OUTPut[:STATe]"), _query("output", "OUTPut[:STATe]")
     get_tripped = _query("tripped", "[SOURce:]VOLTage:PROTection:TRIPped")
+
+    def reset(self) -> None:
+        super().reset()
+        self.put("ovp", 6.6)
 
     def chosen(self, channels: str) -> list[int]:
         if channels and not channels.startswith("("):
