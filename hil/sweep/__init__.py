@@ -1,0 +1,1 @@
+"""Characterization: a plan run over a grid of conditions, and its report."""
