@@ -1,15 +1,15 @@
 """A lot: the plan is collected and the instruments are opened once, and then part follows part."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 from hil.errors import HilError, InputError
 from hil.production.console import Console
 from hil.production.dispatch import Dispatcher
 from hil.production.part import open_bench, try_part
-from hil.production.reports import write_reports
+from hil.production.reports import reported
 from hil.production.serials import Serials
 from hil.production.streak import BENCH_ERRORS, Streak
 from hil.run.launch import launch
@@ -27,12 +27,12 @@ def run_lot(settings: Settings, folders: Sequence[Path], arguments: Sequence[str
     settings.out = (settings.out or Path("results")).absolute()
     run = Run(settings, [console := Console(settings.sites)])
     if len(sites := _processes(settings)) == 1:
-        return launch(run, folders, lot_campaign, arguments)
-    try:
-        with suppress(KeyboardInterrupt):
+        launch(run, folders, lot_campaign, arguments)
+    else:
+        with closing(run), suppress(KeyboardInterrupt):
             _dispatch(run, console, sites, folders, arguments)
-    finally:
-        run.close()
+    if run.interrupts.signalled:
+        raise HilError(f"the lot was aborted: {run.interrupts.reason or 'Ctrl-C'}")
     return run.status
 
 
@@ -44,7 +44,7 @@ def lot_campaign(loop: Loop) -> None:
         console = Console(run.settings.sites, config.pluginmanager.get_plugin("capturemanager"))
         run.observers.append(console)
     if run.settings.sites == 1:
-        with _reported(run, console):
+        with reported(run, console):
             _test_here(loop, console)
     elif loop.left_out:
         raise InputError("--hil-sites tests whole plans; for some of the tests, use hil run --sites N -k WORDS")
@@ -66,7 +66,7 @@ def _dispatch(run: Run, console: Console, sites: list[int], folders: Sequence[Pa
     settings = run.settings
     _ = run.station, run.store  # the store is made once, before the sites race for it
     run.interrupts.install()
-    with _reported(run, console):
+    with reported(run, console):
         Dispatcher(run, console, sites).test(folders, arguments, settings.units if settings.units > 1 else len(sites))
 
 
@@ -91,16 +91,3 @@ def _test_here(loop: Loop, console: Console) -> None:
             try_part(loop, plan, serial)
             if streak.stopped:
                 raise HilError(f"the line stopped: {streak.stopped}")
-
-
-@contextmanager
-def _reported(run: Run, console: Console) -> Iterator[None]:
-    """However the lot ends."""
-    try:
-        yield
-    finally:
-        with run.interrupts.shield():
-            if run.settings.out and (text := write_reports(run.settings.out, run.id, run.settings.lot)):
-                console.say(f"\n{text}")
-            if run.interrupts.signalled:
-                console.notice(f"the lot was aborted: {run.interrupts.reason}")

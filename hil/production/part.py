@@ -1,6 +1,6 @@
 """One part of a lot, on the bench of this process."""
 
-from hil.errors import InputError
+from hil.errors import BenchError, InputError
 from hil.production.defects import draw_defect
 from hil.run.loop import Loop
 from hil.spec.plan import Plan
@@ -17,8 +17,12 @@ def open_bench(loop: Loop) -> bool:
 
 def try_part(loop: Loop, plan: Plan, serial: str) -> None:
     """A deadline or the operator's abort ends only this part. A signal, or a mistake in the plan, is raised."""
-    run = loop.run
-    changes, defects = draw_defect(plan, run.settings.seed, serial, run.settings.defect_rate)
+    run, settings = loop.run, loop.run.settings
+    production = settings.station and (settings.lot or settings.selection == "production")
+    # A station runs for days, so the date may have come since it started.
+    if production and plan.has_chip and not settings.allow_overdue.strip() and (due := run.bench(plan)._rig.overdue()):
+        raise BenchError(f"calibration has become overdue: {', '.join(due)}")
+    changes, defects = draw_defect(plan, settings.seed, serial, settings.defect_rate)
     try:
         unit = loop.unit(plan, serial, changes=changes, defects=defects)
     except KeyboardInterrupt:

@@ -1,19 +1,37 @@
 """What a lot leaves beside its store: the summary as a page, and JUnit XML."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
+from hil.production.console import Console
 from hil.results.files import replacing
 from hil.results.records import UnitRecord
 from hil.results.source import attempts, open_results
+from hil.run.run import Run
 from hil.run.terminal import printable
 
 _TAGS = {"fail": "failure", "error": "error", "aborted": "error", "incomplete": "error"}
 
 
-def write_reports(folder: Path, run: str, lot: str) -> str:
+@contextmanager
+def reported(run: Run, console: Console) -> Iterator[None]:
+    """However the block ends, write the reports and show the summary."""
+    try:
+        yield
+    finally:
+        with run.interrupts.shield():
+            if (
+                run.settings.out
+                and "store" in vars(run)
+                and (text := _write(run.settings.out, run.id, run.settings.lot))
+            ):
+                console.say(f"\n{text}")
+
+
+def _write(folder: Path, run: str, lot: str) -> str:
     """Returns the summary as text, or nothing if the run tested no unit.
 
     The summary of a named lot includes its earlier runs, since a retest is often one of its own.
