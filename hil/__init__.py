@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hil.errors import InputError as InputError
     from hil.results.load import load_results as load_results
     from hil.results.load import load_waveforms as load_waveforms
+    from hil.run.script import open_bench as open_bench
     from hil.sim.model import ChipModel as ChipModel
     from hil.spec.reading import Reading as Reading
 
@@ -29,6 +30,7 @@ _HOMES = {
     "extremes": "analysis.linearity",
     "load_results": "results.load",
     "load_waveforms": "results.load",
+    "open_bench": "run.script",
     "BenchError": "errors",
     "InputError": "errors",
     "Reading": "spec.reading",

@@ -6,6 +6,7 @@ from hil.spec.formula import Values
 from hil.spec.limits import Row
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
+from hil.visa.source import ringing
 
 AIM = 10.0  # the test uncertainty ratio that readings are set up for
 FLOOR = 4.0  # the customary least
@@ -60,4 +61,9 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
                 f"the {min(choices)[1]} is too weak for {row.id}: at best {at_best} against a tolerance of {allowed}"
                 f" ({room / best:.1f}:1), so good parts may read marginal"
             )
+    for row, pin in [(one, name) for one in plan.limits.rows if one.unit == "A" for name in one.pins]:
+        farads = sum(map(fixture.capacitance, fixture.joined(()).get(pin, [pin])))
+        for terminal in fixture.terminals(pin, ("smu",)) if pin not in metered else ():
+            if why := ringing(rig.drivers[terminal.role].profile, terminal.channel, farads):
+                found[row.id] = f"{terminal.role} is too weak for {row.id} while it holds {pin} at a voltage: {why}"
     return list(found.values())

@@ -89,9 +89,9 @@ class Digital(Power):
             raise InputError(f"{self._fixture.path}: a clock needs {pin} on AD0")
         hertz, seconds = number(frequency, "Hz"), number(duration, "s")
         clock_burst(adapter, hertz, seconds)  # what the plan asked for must be possible; the slack only as far as it is
-        program, seconds = clock_burst(
-            adapter, hertz, max(seconds, min(seconds + self._rig.station.slack, 5e5 / hertz))
-        )
+        setups = [driver.profile.timing.get("setup", 0.0) for driver in self._rig.drivers.values()]
+        slack = self._rig.station.slack + max(setups)  # a slow scope may have to be set up meanwhile
+        program, seconds = clock_burst(adapter, hertz, max(seconds, min(seconds + slack, 5e5 / hertz)))
         self._run(adapter, adapter.pins({CLOCK: 0}))
         self._clock_ends = self._clock.now() + seconds
         try:

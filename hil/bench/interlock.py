@@ -8,6 +8,7 @@ from hil.spec.fixture import GROUND, Fixture
 from hil.spec.units import format_quantity
 
 ADAPTER_VOLTS = 3.3
+_TRANSLATOR = "; the adapter's line needs a level translator fed from the chip's logic supply"
 Spans = Mapping[str, tuple[float, float]]  # the lowest and highest voltage that a source puts on each node
 
 
@@ -65,10 +66,11 @@ class Interlock:
         for pin, span in spans.items():
             if pin in self.chip.pins:
                 low, high = self._rating(pin, corners)
-                if span[0] < low or span[1] > high:
+                if span[0] < low - 1e-9 or span[1] > high + 1e-9:  # a formula's result is rounded
                     what = f"{_volts(span[1] if span[1] > high else span[0])} on {pin}"
-                    what += " from the adapter's line" if pin not in sources and pin in self.fixture.logic else ""
-                    raise InterlockError(f"refused: {what} is outside its rating of {_volts(low)} to {_volts(high)}")
+                    bare = pin not in sources and pin in self.fixture.logic and not self.fixture.logic[pin].translator
+                    rating = f"{_volts(low)} to {_volts(high)}"
+                    raise InterlockError(f"refused: {what} is outside its rating of {rating}{_TRANSLATOR * bare}")
         self._logic_levels(spans, corners[1], translated=False)
         if len(self._accepted) > 20_000:
             self._accepted.clear()
@@ -81,8 +83,8 @@ class Interlock:
                 high = present[logic.translator] if logic.translator else ADAPTER_VOLTS
                 if high < vih(present):
                     raise InterlockError(
-                        f"refused: the line on {pin} reaches {_volts(high)}, below its VIH of {_volts(vih(present))};"
-                        " it needs a level translator fed from the chip's logic supply"
+                        f"refused: the line on {pin} reaches {_volts(high)}, below its VIH of {_volts(vih(present))}"
+                        + _TRANSLATOR
                     )
 
     def allow_sequence(self, volts: Mapping[str, float]) -> None:

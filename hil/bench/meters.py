@@ -137,14 +137,23 @@ class Meters(Digital):
         # 0 V proves a path only on a pin that its logic line would otherwise hold high.
         line = self._fixture.logic[pin].line if pin in self._fixture.logic else None
         telling = applied.span[0] or (line and self._rig.adapters[line.role].levels >> line.channel & 1)
-        if telling and applied.load is None and terminal in self._relays.at and not applied.may_limit:
+        if (
+            telling
+            and applied.load is None
+            and terminal in self._relays.at
+            and not (applied.may_limit or applied.proven)
+        ):
             self._prove_contact(pin)
+            applied.proven = pin not in self._fixture.logic and abs(applied.span[0]) > DEAD
         net = self._interlock.joined(self._switches).get(pin, {pin})
         # A probe's 10 Mohm would pass for leakage.
         self._relays.route(
             {t: None for t, node in self._relays.at.items() if node in net and t.kind in ("dmm", "scope")}
         )
-        if pin in self._steps and (ammeter := self._steps[pin].ammeter) and terminal == self._steps[pin].source:
+        own, step = self._rig.drivers[terminal.role].profile, self._steps.get(pin)
+        # The ammeter's shunt lowers the supply, so it stays out where the source's own reading is good enough.
+        coarse = (need or 0.0) >= own.uncertainty(own.range_for(own.current, applied.limit), applied.limit)
+        if step and (ammeter := step.ammeter) and terminal == step.source and not (coarse and not seconds):
             dmm = self._rig.use("dmm", Dmm)
             dmm.prepare_current()
             for relay in (ammeter.insert, ammeter.bypass):  # make before break: the chip keeps its supply
@@ -206,6 +215,10 @@ class Meters(Digital):
                     terminal
                 )
                 if not abs(flowing.value - applied.load) <= 0.03 * applied.limit + 2 * flowing.uncertainty:
+                    # A sweep loads a rail in every test, also in those that shut it down. That is no trouble.
+                    metered = applied.yields and self._fixture.terminals(pin, ("dmm",))
+                    if metered and abs(self._meter(pin, 0.01).value - applied.span[0]) < 2 * DEAD:
+                        continue
                     why = f"the load on {pin} is {flowing}, not {format_quantity(applied.load, 'A')}"
                     found = Reading.missing("", why), pin
         return found

@@ -25,6 +25,7 @@ class Applied:
     limit: float = 0.0
     load: float | None = None  # for a load: the current out of the pin
     may_limit: bool = False
+    proven: bool = False  # the DMM has seen this source on the pin since its relay closed
     yields: bool = False  # a sweep's setting, which a test may take the instrument from
 
 
@@ -98,6 +99,7 @@ class Power:
                 raise InputError(f"{self._applied[pin].terminal} is wired to {pin}; another source there needs a relay")
             self.release(pin)
         fresh = pin not in self._applied
+        new.proven = not fresh and self._applied[pin].proven
         self._applied[pin] = new
         driver = self._rig.use(new.terminal.role, Output)
         # Relays switch cold, except on a logic pin, which must not be left floating or see 0 V in between.

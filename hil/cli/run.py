@@ -22,7 +22,7 @@ def command(
 
     need_bench(settings)
     folders, arguments = find_plans(plans), [f"-k={keyword}"] * bool(keyword)
-    if max(settings.units, settings.sites) > 1:
+    if settings.is_lot:
         from hil.production.lot import run_lot
 
         raise typer.Exit(run_lot(settings, folders, arguments))

@@ -117,7 +117,10 @@ class Parallel:
 
 
 def pulse_train(adapter: Adapter, count: int, width: float, gap: float) -> tuple[bytes, float]:
-    """Pulses away from AD1's present level, as one packet. Each time comes out up to 0.2 us long, never short."""
+    """Pulses away from AD1's present level, as one packet.
+
+    A time is never short. It is up to 0.2 us long for every 8 slots, a slot being the common divisor of the two times.
+    """
     slot = gcd(round(width * 1e9), round(gap * 1e9))
     if count < 1 or min(width, gap) <= 0 or not slot:
         raise InputError("a pulse train needs a count, a width and a gap above zero")

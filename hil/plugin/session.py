@@ -29,7 +29,7 @@ class Session:
             settings.out = (settings.out or Path("results")).absolute()
         self.run: Run = self.handover.run if self.handover else Run(settings, id=worker.get("hil_run", ""))
         self.campaign: Campaign | None = self.handover and self.handover.campaign
-        if not self.handover and max(settings.units, settings.sites) > 1:
+        if not self.handover and settings.is_lot:
             from hil.production.lot import lot_campaign
 
             self.campaign = lot_campaign

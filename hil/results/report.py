@@ -102,6 +102,7 @@ def unit_summary(results: Any, unit: UnitRecord) -> Html:
         "Injected": ", ".join(about.get("injected", [])),
         "Bench time": time_spent(unit),
         "Warnings": Html("".join(tag("div", warning) for warning in about.get("warnings", []))),
+        "Notes": Html("".join(tag("div", note["text"]) for note in about.get("notes", []))),
         "Instruments": Html("".join(instruments)),
         "SHA-256": ", ".join(f"{name} {digest[:12]}" for name, digest in about.get("hashes", {}).items()),
     }

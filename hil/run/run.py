@@ -75,6 +75,8 @@ class Run:
             raise InputError(f"--option {name}: no such option; {suggest(name, options)}")
         if (settings.set or settings.defect) and len(chips) < len(plans):
             raise InputError("--set and --defect need a plan with a chip.toml and a model")
+        if settings.record and plans and not chips:
+            raise InputError("--record needs a plan with a chip.toml: without a bench there is no traffic")
         for plan in chips:
             if plan not in self._benches:
                 self._benches[plan] = self._build(plan, len(chips) > 1)
@@ -101,8 +103,10 @@ class Run:
             wires = Wires(self.station)
         if settings.record:
             from hil.bench.recording import recorded
+            from hil.run.recorder import Recorder
 
-            wires = recorded(plan, wires, settings.record, several)
+            wires = recording = recorded(plan, wires, settings.record, several)
+            self.observers.append(Recorder(self, plan, recording.tape))
         rig = Rig(
             plan,
             self.wrap_wires(plan, wires) if self.wrap_wires else wires,
@@ -174,10 +178,9 @@ class Run:
     def next_serial(self, plan: Plan) -> str:
         """For a part that was given none. Numbering goes on from what the store already holds."""
         if plan not in self._numbers:
-            self._numbers[plan] = self.store.count(plan=plan.name, lot=self.settings.lot, site=self.site)
+            self._numbers[plan] = self.store.count(plan=plan.name, lot=self.settings.lot)
         self._numbers[plan] += 1
-        site = f"S{self.site}-" if self.settings.sites > 1 else ""
-        return f"{'SIM' if self.settings.sim else 'UNIT'}-{site}{self._numbers[plan]:04}"
+        return f"{'SIM' if self.settings.sim else 'UNIT'}-{self._numbers[plan]:04}"
 
     def begin(
         self,

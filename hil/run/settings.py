@@ -48,6 +48,10 @@ class Settings:
     def selection(self) -> str:
         return self.select or ("production" if self.lot else "full")
 
+    @property
+    def is_lot(self) -> bool:
+        return max(self.units, self.sites) > 1 or self.defect_rate > 0
+
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value != getattr(_DEFAULTS, name)}
 

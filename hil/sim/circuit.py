@@ -8,7 +8,7 @@ from hil.errors import BenchError
 from hil.sim.clock import VirtualClock
 from hil.sim.model import ChipModel, Clocked
 from hil.sim.motion import Cycle, Samples
-from hil.sim.network import Network, Phases
+from hil.sim.network import Network
 from hil.sim.solver import Drive
 
 
@@ -31,7 +31,6 @@ class Circuit(Network):
         self.watchers: list[Callable[[], None]] = []  # run after it, and may change the circuit again
         self.listeners: list[Callable[[], None]] = []  # run after every logic edge as well
         self.recording: dict[Hashable, float] = {}  # who needs the history, and from when
-        self.phases: Phases = []
         self.stale = False
         self._periodic: dict[tuple[str, Hashable], Periodic] = {}
         self._origin = 0.0

@@ -105,6 +105,11 @@ class ChipModel:
             amps += drive.current(volts)
         return amps
 
+    def extent(self, pin: str) -> tuple[float, float]:
+        """The pin's lowest and highest voltage over a cycle of any square wave on the bench. For use in `observe`."""
+        levels = [volts.get(pin, 0.0) for _, volts in self._network.phases] or [self.v(pin)]
+        return min(levels), max(levels)
+
     def capacitance(self, pin: str) -> float:
         self._watched.add(pin)
         return sum(self._network.farads[node] for node in self._network.net(pin))

@@ -25,6 +25,7 @@ class _Group:
 class Network:
     def __init__(self) -> None:
         self.volts: dict[str, float] = defaultdict(float)  # where each node is heading
+        self.phases: Phases = []  # while a periodic signal runs
         self.history: dict[str, History] = defaultdict(History)
         self.farads: dict[str, float] = defaultdict(lambda: STRAY)
         self._drives: dict[str, dict[Hashable, Drive]] = defaultdict(dict)

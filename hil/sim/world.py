@@ -60,6 +60,7 @@ class World:
         self._faults: Collection[str] = ()
         self._closed: set[Port] = set()
         self._contacts = _contacts(fixture)
+        self._part: object = None
         self._dump = None
         if vcd:
             from hil.sim.vcd import Dump
@@ -164,7 +165,11 @@ class World:
         self.vet(changes, defects)
         self._faults = [self._aimed(name) for name in defects]
         supplies = [step.source.role for step in self.fixture.power]
+        # The noise follows from the part and not from those before it; only a part tested again gets fresh noise.
+        again, self._part = self._part == (serial, changes, defects), (serial, changes, defects)
         for role, instrument in self.instruments.items():
+            if not again:
+                instrument.random.seed(f"{self.seed}:{role}:{serial}")
             instrument.faults = self._faults if kind_of(role) == "scope" or role in supplies else ()
             if isinstance(instrument, Keysight34970A):  # a new part also means that welded relays were mended
                 for port in [

@@ -31,7 +31,7 @@ def _patterns(path: Path) -> list[str]:
 
 def statuses(plan: Plan) -> list[tuple[Row, str]]:
     """This reads the code and does not run it; `hil grade` proves that a named row is really checked."""
-    files = [path for path in plan.code if path.name != "model.py"]
+    files = [path for path in plan.code if not path.name.startswith("model")]
     named = re.compile("|".join(pattern for path in files for pattern in _patterns(path)))
     return [
         (
