@@ -108,8 +108,8 @@ def main() -> None:
     with ExitStack() as locks:
         for path in orders["locks"]:  # waits for the guardian of an earlier run, which must not switch this one off
             locks.enter_context(FileLock(path, timeout=15, mode=0o666))
-        with suppress(OSError):
-            print("ready", flush=True)
+        # If the run is gone already this raises, and rightly: it switched nothing on, and another may have begun.
+        print("ready", flush=True)
         if _last_word(parent) != "safe":
             for seconds in _ROUNDS:
                 if not (steps := switch_off(manager, steps, seconds)):

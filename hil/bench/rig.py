@@ -61,7 +61,7 @@ class Rig:
                 self.adapters[role] = Adapter(name, entry.resource, partial(wires.device, name), self.clock)
             else:
                 profile = profiles.of(self.station, name)
-                link = Link(name, profile, entry.resource, partial(wires.resource, name))
+                link = Link(name, profile, entry.resource, partial(wires.resource, name), self.station.slack)
                 driver = self.drivers[role] = driver_for(profile)(link, self.clock, self.station.mains)
                 if isinstance(driver, Scope):
                     driver.probe = entry.probe

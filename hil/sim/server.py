@@ -153,12 +153,12 @@ class ServedBench:
         for port in self.ports.values():
             self._call(port.mend())
 
-    def write_station(self, path: Path) -> Path:
-        """The file appears whole, so whoever sees it may connect."""
+    def write_station(self, path: Path, slack: float = 2.0) -> Path:
+        """The file appears whole, so whoever sees it may connect. The slack is for a busy machine."""
         like = self._like
         lines = ["# Written by hil sim. These addresses last as long as that process does."]
         lines += ['name = "simulator"', "simulated = true", f'acceptance = "{like.acceptance}"']
-        lines += [f"ambient = {like.ambient:g}"]
+        lines += [f"ambient = {like.ambient:g}", f'slack = "{slack:g} s"']
         for role, model in self.models.items():
             lines += ["", f"[{json.dumps(role, ensure_ascii=False) if not role.isascii() else role}]"]
             lines += [f"model = {json.dumps(model)}", f'resource = "{self.ports[role].address}"']

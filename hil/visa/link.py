@@ -15,7 +15,6 @@ from hil.errors import BenchError
 from hil.spec.profile import Profile
 
 PATIENCE = 1.0  # seconds allowed on top of twice the time that the work should take
-RETRIAL = 0.5  # for an instrument that has already ignored *IDN?, so that it does not hold up the others
 MAX_BLOCK = 500_000_000
 
 
@@ -79,7 +78,8 @@ class Link:
             raise self.fail(f"cannot connect: {error}") from None
         try:
             with self._talking("*IDN?"):
-                self._allow(min(RETRIAL, self.patience) if self._unanswered else self.patience)
+                # One that has already ignored this gets less time, so that it does not keep the others on.
+                self._allow(self.patience / (3 if self._unanswered else 1))
                 self._resource.write_raw(b"*IDN?\n")
                 identity = self._identify()
         except LinkTimeout:
