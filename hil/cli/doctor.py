@@ -1,0 +1,48 @@
+"""hil doctor"""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli._options import AsJson
+from hil.errors import BenchError, InputError
+
+
+def command(
+    plan: Annotated[str, typer.Argument(metavar="[PLAN]", help="Also check that the station fits this plan.")] = "",
+    station: Annotated[Path | None, typer.Option(metavar="FILE", help="Without it, only this machine.")] = None,
+    option: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A fitted option of the fixture.")] = None,
+    probe: Annotated[bool, typer.Option("--probe", help="Power the part, and let its driver look at it.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Check this machine and a station, and say how to mend each fault. Only --probe switches an output on."""
+    from hil.bench.doctor import Doctor, check_machine
+    from hil.bench.wiring import wired_plan
+    from hil.run.terminal import printable
+    from hil.spec.station import load_station
+
+    if (probe or option) and not plan:
+        raise InputError("--probe and --option need a PLAN")
+    if plan and not station:
+        raise InputError(f"give --station FILE, to check that it fits {plan}")
+    chosen = wired_plan(plan, option or []) if plan else None
+    findings = []
+    try:
+        for one in Doctor(load_station(station), chosen).findings(probe) if station else check_machine():
+            findings.append(one)
+            if not as_json:
+                word = one.status if one.status == "ok" else one.status.upper()
+                text = one.text + f"\nFix: {one.fix}" * bool(one.fix)
+                print(f"{word:<8}{one.subject:<10} " + printable(text).replace("\n", "\n" + " " * 19), flush=True)
+    except KeyboardInterrupt as error:
+        raise BenchError(f"aborted: {str(error) or 'Ctrl-C'}") from None
+    counts = Counter(one.status for one in findings)
+    if as_json:
+        print(json.dumps({"ok": not counts["fault"], "findings": [one._asdict() for one in findings]}, indent=2))
+    else:
+        tally = (f"{counts[word] or 'no'} {word}{'s' * (counts[word] != 1)}" for word in ("fault", "warning"))
+        print(f"\n{', '.join(tally).capitalize()}." + " Give --station FILE to check a bench too." * (not station))
+    raise typer.Exit(3 if counts["fault"] else 0)

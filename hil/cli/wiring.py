@@ -1,0 +1,41 @@
+"""hil wiring"""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli._options import AsJson, OnePlan
+from hil.errors import InputError
+
+
+def command(
+    plan: OnePlan,
+    option: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Fit one of the fixture's options.")] = None,
+    station: Annotated[Path | None, typer.Option(metavar="FILE", help="Name this station's instruments.")] = None,
+    to: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The drawing, as .svg or .html (wiring-PLAN.svg).")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a plan's hook-up table, and draw it. With --json, only --to gives a drawing."""
+    from hil.bench.wiring import wired_plan, wiring
+    from hil.bench.wiring_drawing import as_svg
+    from hil.bench.wiring_table import as_html, as_text
+    from hil.results.files import replacing
+    from hil.run.terminal import printable
+    from hil.spec.station import load_station
+
+    if to and to.suffix.lower() not in (".svg", ".html"):
+        raise InputError(f"{to}: the drawing's name must end in .svg or .html")
+    hookup = wiring(wired_plan(plan, option or []), load_station(station) if station else None)
+    print(json.dumps(asdict(hookup), indent=2) if as_json else printable(as_text(hookup)))
+    if to or not as_json:
+        to = to or Path(f"wiring-{hookup.plan}.svg")
+        drawing = as_svg(hookup) if to.suffix.lower() == ".svg" else as_html(hookup, as_svg(hookup, alone=False))
+        with replacing(to) as draft:
+            draft.write_text(drawing, encoding="utf-8")
+        if not as_json:
+            print(printable(f"\nDrawing: {to}"))
