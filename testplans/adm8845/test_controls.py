@@ -1,0 +1,32 @@
+"""The PWM entries of the ADM8845's truth table, Figure 7."""
+
+import pytest
+
+from ..adm884x.inputs import PWM_ENDS, pwm
+
+# The two duties differ, so that a display that follows the wrong pin shows.
+SUB, MAIN = 0.4, 0.6
+
+
+def entry(ctrl1, ctrl2):
+    """The first LED of the main display and of the sub display."""
+    return {1: ("CTRL2", ctrl2), 5: ("CTRL1", ctrl1)}
+
+
+@PWM_ENDS
+def test_pwm_on_main(bench, dut, check, end):
+    pwm(bench, dut, check, end, [entry(0, MAIN), entry(1, MAIN)])
+
+
+@PWM_ENDS
+def test_pwm_on_sub(bench, dut, check, end):
+    pwm(bench, dut, check, end, [entry(SUB, 0), entry(SUB, 1)])
+
+
+def test_slowest_pwm_on_both(bench, dut, check):
+    pwm(bench, dut, check, "min", [entry(SUB, MAIN), entry(0.9, 0.1)])
+
+
+@pytest.mark.production
+def test_fastest_pwm_on_both(bench, dut, check):
+    pwm(bench, dut, check, "max", [entry(SUB, MAIN)])
