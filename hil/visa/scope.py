@@ -53,7 +53,7 @@ class Scope(Driver):
     """A dialect supplies the steps."""
 
     tables = ("scope",)
-    timings = ("arm",)
+    timings = ("setup", "arm")
     probe = 10.0
 
     def arm(self, shot: Shot) -> None:

@@ -35,7 +35,7 @@ class Dialect(Scope):
         # It takes the nearest value that it has, and reports no error.
         if not (rate := self.link.number(["HOR:MODE:SAMPLER?"])) > 0:
             raise self.link.fail(f"its sample rate is {rate:g}")
-        length = max(ceil(window * rate), _LENGTHS[0])
+        length = max(ceil(window * rate - 1e-6), _LENGTHS[0])
         self._length = int(self.link.number([f"HOR:MODE:RECO {length}", "HOR:MODE:RECO?"]))
         lines = [f"HOR:POS {-100 * first * rate / max(self._length, 1):.6f}", f"TRIG:A:EDGE:SOU CH{shot.source}"]
         lines += [f"TRIG:A:LEV:CH{shot.source} {shot.level:g}", f"TRIG:A:EDGE:SLO {'RIS' if shot.rising else 'FALL'}"]

@@ -87,7 +87,8 @@ class TektronixMSO5(Oscilloscope):
     @command("*ESR?")
     def event_status(self) -> int:
         """Events that the last one let through are lost if they were not read."""
-        self._events, self.errors = self.errors, []
+        self._events = self.errors.copy()
+        self.errors.clear()
         return sum(
             {{1: 32, 2: 16, 3: 8}.get(-event.code // 100, 128 if event.code == 401 else 4) for event in self._events}
         )
