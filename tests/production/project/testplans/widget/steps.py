@@ -1,0 +1,59 @@
+"""Copied as test_widget.py. A part does what its serial says, or else what script.json says for that serial."""
+
+import json
+import os
+import time
+from pathlib import Path
+
+import pytest
+
+from hil.errors import BenchError
+
+with open("collected", "a") as log:
+    print(os.getpid(), file=log)
+
+
+def wait_for(name):
+    while not Path(name).exists():
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def part(check):
+    serial = check.__self__.record.serial
+    script = json.loads(Path("script.json").read_text()) if Path("script.json").exists() else {}
+    return serial, script.get(serial, serial)
+
+
+def test_first(bench, check, part):
+    """Powered, with the site's own instruments only."""
+    serial, act = part
+    check("first", 1, min=0)
+    if "HOLD" in act:
+        Path(f"holding-{serial}").touch()
+        wait_for(f"release-{serial}")
+    if "MEET" in act:
+        Path(f"met-{check.__self__.record.site}").touch()
+        wait_for("met-1")
+        wait_for("met-2")
+    if "CRASH" in act:
+        os._exit(9)
+    if "ERROR" in act:
+        raise BenchError("the cable is \x07 off")
+    if "ASK" in act:
+        check("answer", len(bench.prompt("Is the <b>lamp</b> lit?")), min=3, max=3)
+    if "PRINT" in act:
+        print("a word from the plan", flush=True)
+    if "OVERDRIVE" in act:
+        bench.supply("VIN", "9 V")
+
+
+def test_output(bench, check, part):
+    serial, act = part
+    if "SHARE" in act:
+        bench.force("OUT", "3.3 V", "1 mA", may_limit=True)
+        bench.wait("1 ms")
+        Path(f"sharing-{serial}").touch()
+        wait_for(f"release-{serial}")
+    elif "OWN" not in act:
+        check("vout", bench.voltage("OUT") + ("1 V" if "BAD" in act else "0 V"))
