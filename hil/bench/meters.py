@@ -230,7 +230,7 @@ class Meters(Digital):
             raise BenchError(trouble.problem)
         suspects = sorted(self._read_zero)
         for pin in self._steps:
-            if pin in self._applied and self._applied[pin].terminal.kind != "generator":
+            if (one := self._applied.get(pin)) and one.terminal.kind != "generator" and not one.may_limit:
                 self._prove_contact(pin)
         for pin in suspects:
             # The fixture's own capacitor is there whatever the chip does, so the DMM must be able to see it.

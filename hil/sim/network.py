@@ -158,7 +158,8 @@ class Network:
         net = group.nets[index]
         shaped = [d for d in self._on(net) if d[4:] != (0.0, inf, 0.0) and not d.limited(self.volts[net[0]])]
         if not shaped and group.links:
-            shaped = [d for other in group.nets for d in self._on(other) if d[4:] != (0.0, inf, 0.0)]
+            moving = [n for n in group.nets if abs(self.history[n[0]].pieces[-1].final - self.volts[n[0]]) > 1e-3]
+            shaped = [d for other in moving for d in self._on(other) if d[4:] != (0.0, inf, 0.0)]
         tau, slew, delay = min(shaped, key=lambda drive: drive.ohms)[4:] if shaped else (0.0, inf, 0.0)
         farads = sum(self.farads[node] for node in net)
         if farads > 5e-11 or not group.links:
