@@ -33,7 +33,8 @@ def _diagnosis(bench: Bench, plan: Plan) -> list[Finding]:
     if not (kind and hasattr(kind, "diagnose")):
         return []
     try:
-        return [Finding("ok", "part", "diagnose", str(line)) for line in kind(bench).diagnose()]
+        said = kind(bench).diagnose()
+        return [Finding("ok", "part", "diagnose", str(line)) for line in ([said] if isinstance(said, str) else said)]
     except (BenchError, InvalidReading) as error:
         fix = "See that a part is in the socket, the right way round, and check its lines against hil wiring."
         return [Finding("fault", "part", "diagnose", str(error), fix)]

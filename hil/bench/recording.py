@@ -20,7 +20,7 @@ from hil.errors import InputError
 from hil.spec.clock import Clock
 from hil.spec.content import BUNDLED
 from hil.spec.plan import Plan
-from hil.spec.station import ADAPTER, Profiles
+from hil.spec.station import ADAPTER, Profiles, Station
 
 _TEXT = bytes(range(32, 127)) + b"\r\n\t"
 
@@ -189,12 +189,13 @@ class RecordedWires(Wires):
         self._wires.close()
 
 
-def _own_profiles(plan: Plan, wires: Wires) -> list[bytes]:
-    profiles, paths = Profiles(plan.folder, wires.station.path), set()
-    for role, entry in wires.station.instruments.items():
-        with suppress(InputError):  # only a role that the plan needs must have one
-            paths |= set() if entry.model.upper() == ADAPTER else {profiles.of(wires.station, role).path}
-    return [path.read_bytes() for path in sorted(paths) if path.parent != BUNDLED / "instruments"]
+def _own_profiles(plan: Plan, station: Station) -> dict[str, bytes]:
+    profiles, own = Profiles(plan.folder, station.path), {}
+    for role, entry in station.instruments.items():
+        with suppress(InputError):  # an adapter has no profile, and a role that the plan leaves alone needs none
+            if entry.model != ADAPTER and (path := profiles.of(station, role).path).parent != BUNDLED / "instruments":
+                own[entry.model] = path.read_bytes()
+    return own
 
 
 def recorded(plan: Plan, wires: Wires, path: Path, several: bool) -> RecordedWires:
@@ -211,7 +212,7 @@ def recorded(plan: Plan, wires: Wires, path: Path, several: bool) -> RecordedWir
         folder=clean(folder),
         hashes=plan.hashes,
         station=wires.station.model_dump(mode="json", exclude={"path"}),
-        profiles=_own_profiles(plan, wires),
+        profiles=_own_profiles(plan, wires.station),
         options=plan.options,
     )
     return RecordedWires(wires, Tape(path.absolute(), header, wires.clock, wires.world is not None))

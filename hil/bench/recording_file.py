@@ -29,7 +29,7 @@ class Header(_Line):
     folder: str = ""  # the plan's, from the recording's own; empty for a bundled plan
     hashes: dict[str, str]
     station: dict[str, Any]
-    profiles: list[bytes] = []  # those that do not come with hil
+    profiles: dict[str, bytes] = {}  # by model, those that do not come with hil
     limits: bytes | None = None  # the file given to --limits
     limits_are_xlsx: bool = False
     selection: Literal["full", "production"] = "full"

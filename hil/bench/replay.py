@@ -44,6 +44,7 @@ class Player:
         self.stopped: Stopped | None = None
         self.place = "while opening the bench"
         self.played = 0
+        self.finished = False  # the bench was closed where the recorded one was
         self._events, self._line, self._time = read_events(path), 1, 0.0
         self._readings: deque[float] = deque()
         self._next = self._advance()
@@ -197,4 +198,5 @@ class ReplayedWires(Wires):
     def close(self) -> None:
         with suppress(Stopped):  # traffic that was left over is a difference too
             self._player.take("run", "close")
+            self._player.finished = True
         self._manager.close()

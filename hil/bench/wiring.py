@@ -20,6 +20,7 @@ _ORDER = ["supply", "smu", "load", "generator", "dmm", "scope"]
 class Route:
     terminal: str
     relay: str | None  # None where it is wired straight to the pin
+    ammeter: bool = False  # the ammeter's contacts are in series
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Wiring:
     plan: str
     chip: str
     description: str
-    terminals: list[str]
+    terminals: dict[str, str]  # each with "reversed", "buffered" or nothing
     nets: list[Net]
     instruments: list[Instrument]
     notes: dict[str, list[str]]  # by heading: power order, cards, switches, options, sites
@@ -107,16 +108,17 @@ def _nets(plan: Plan) -> list[Net]:
     names = [*(step.pin for step in fixture.power), *logic, *plan.chip.pins, *fixture.nodes]
     names += [GROUND] * (GROUND in logic or any(GROUND in routes for routes in fixture.routes.values()))
     nets = {name: Net(name, name in plan.chip.pins) for name in sorted(names, key=lambda n: n not in plan.chip.pins)}
+    metered = [(step.pin, step.source) for step in fixture.power if step.ammeter]
     for terminal in _terminals(fixture):
         for name, relay in fixture.routes[terminal].items():
-            nets[name].routes.append(Route(str(terminal), str(relay) if relay else None))
+            nets[name].routes.append(Route(str(terminal), str(relay) if relay else None, (name, terminal) in metered))
     for name, one in fixture.logic.items():
         nets[name].logic = _line(one)
     for step in fixture.power:
         if meter := step.ammeter:
             nets[step.pin].ammeter = (
-                f"{step.source} feeds it through {meter.bypass} (normally closed); "
-                f"{meter.insert} puts the DMM's current terminals across that"
+                f"{step.source} passes {meter.bypass}, normally closed; "
+                f"{meter.insert} (two poles) puts the DMM's current input across it"
             )
     branches = [(part.kind, _label(part), part.between) for part in fixture.parts]
     for name, switch in fixture.switches.items():
@@ -191,5 +193,6 @@ def wiring(plan: Plan, station: Station | None = None) -> Wiring:
     notes = _notes(plan)
     if instruments:
         notes["Instruments"] = [f"{one.role}: {one.model} at {one.resource}" for one in instruments]
-    terminals = list(map(str, _terminals(fixture)))
+    marks = dict.fromkeys(fixture.reversed, "reversed") | dict.fromkeys(fixture.buffered, "buffered")
+    terminals = {str(port): marks.get(port, "") for port in _terminals(fixture)}
     return Wiring(plan.name, plan.chip.name, fixture.description, terminals, _nets(plan), instruments, notes)

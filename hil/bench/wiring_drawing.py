@@ -9,7 +9,7 @@ from html import escape
 from itertools import accumulate, groupby
 from textwrap import wrap
 
-from hil.bench.wiring import Branch, Line, Net, Wiring
+from hil.bench.wiring import Branch, Line, Net, Route, Wiring
 from hil.bench.wiring_table import title
 from hil.spec.fixture import GROUND, kind_of
 
@@ -31,7 +31,8 @@ _SYMBOLS = {
 }
 _EARTH = "h8 v3 m-7 0 h14 m-11 3 h8 m-6 3 h4"
 _KEY = [
-    "A numbered box is a relay channel between a bus and a net. A dot is a wired joint.",
+    "A numbered box is a relay channel between a bus and a net. A dot is a wired joint. A is an ammeter's contacts.",
+    "A translator is fed from the supply named in it. Arrows show which way a logic line drives.",
     "Lines that merely cross are not joined. A part is drawn once, at one of its two nets.",
 ]
 
@@ -46,14 +47,14 @@ def _height(net: Net) -> int:
 
 
 def _ammeter(net: Net) -> list[str]:
-    return net.ammeter.replace("; ", ";\n").splitlines()
+    return wrap(f"A: {net.ammeter}", 50) if net.ammeter else []
 
 
 class _Drawing:
     def __init__(self, wiring: Wiring) -> None:
         self.wiring, self.shapes, self.right = wiring, list[str](), 0.0
         nets, lines = wiring.nets, [net.logic for net in wiring.nets if net.logic]
-        self.models = {one.role: one.model for one in wiring.instruments}
+        models = {one.role: one.model for one in wiring.instruments}
         # The left edge of each column.
         self.pull = MARGIN + _width(name for line in lines for name in (line.line, line.sense or "")) + 16
         self.translator = self.pull + (104 if any(line.pull_down for line in lines) else 24)
@@ -61,16 +62,22 @@ class _Drawing:
         pull_ups = _width(f"pull-up {line.pull_up}" for line in lines if line.pull_up)
         self.chip = self.translator + max(self.translator_width, pull_ups) + 48 if lines else MARGIN
         self.chip_width = _width([wiring.chip, "fixture", *(net.name for net in nets)]) + 28
-        labels = [self._relay(route.relay) for net in nets for route in net.routes if route.relay]
-        self.pitch = _width([*wiring.terminals, *labels, *self.models.values()]) + 16
-        first = self.chip + self.chip_width + 12 + self.pitch / 2
-        self.buses = {terminal: first + index * self.pitch for index, terminal in enumerate(wiring.terminals)}
-        self.parts = first + (len(self.buses) - 0.5) * self.pitch + 16
+        routes = [route for net in nets for route in net.routes]
+        self.prefix = "mux." if all((route.relay or "mux.").startswith("mux.") for route in routes) else ""
+        self.names = {
+            terminal: list(filter(None, [terminal, models.get(terminal.partition(".")[0]), mark]))
+            for terminal, mark in wiring.terminals.items()
+        }
+        self.head = 8 + 14 * max(map(len, self.names.values()))
+        self.buses, x = dict[str, float](), self.chip + self.chip_width + 10
+        for terminal, names in self.names.items():
+            pitch = _width([*names, *(self._joint(route) for route in routes if route.terminal == terminal)]) + 18
+            self.buses[terminal], x = x + pitch / 2, x + pitch
+        self.parts = x + 14
         self.far_width = _width(branch.to for net in nets for branch in net.branches) + 16
 
-    @staticmethod
-    def _relay(name: str) -> str:
-        return name.removeprefix("mux.")
+    def _joint(self, route: Route) -> str:
+        return ", ".join(filter(None, ["A" * route.ammeter, (route.relay or "").removeprefix(self.prefix)]))
 
     @staticmethod
     def _fed(line: Line) -> str:
@@ -137,8 +144,8 @@ class _Drawing:
         if net.logic:
             self.logic(y, net.logic)
         for x, route in zip(ends, net.routes, strict=True):
-            if route.relay:
-                self.tag(x, y, self._relay(route.relay), _colour(route.terminal))
+            if joint := self._joint(route):
+                self.tag(x, y, joint, _colour(route.terminal))
             else:
                 self.dot(x, y, _colour(route.terminal), 5)
         for index, branch in enumerate(net.branches):
@@ -152,16 +159,14 @@ class _Drawing:
 
     def bus_names(self, y: float) -> None:
         for terminal, x in self.buses.items():
-            model = self.models.get(terminal.partition(".")[0], "")
-            self.box(x - self.pitch / 2 + 3, y, self.pitch - 6, 36 if self.models else 22, _colour(terminal))
-            self.text(x, y + 11, terminal, _colour(terminal), "middle", True)
-            if model:
-                self.text(x, y + 25, model, _colour(terminal), "middle")
+            width = _width(self.names[terminal]) + 10
+            self.box(x - width / 2, y, width, self.head, _colour(terminal))
+            for index, name in enumerate(self.names[terminal]):
+                self.text(x, y + 11 + 14 * index, name, _colour(terminal), "middle", not index)
 
     def schematic(self, top: float) -> float:
         """Returns its bottom. The buses are named at both ends, since a large fixture is taller than a screen."""
-        head = 36 if self.models else 22
-        y, blocks = top + head + 8, []
+        y, blocks = top + self.head + 8, []
         for on_chip, group in groupby(self.wiring.nets, lambda net: net.on_chip):
             nets = list(group)
             tops = list(accumulate(map(_height, nets), initial=y + ROW + 4))
@@ -171,7 +176,7 @@ class _Drawing:
             for net, at in list(zip(nets, tops, strict=False))[::2]:
                 self.shapes.append(f'<rect y="{at:g}" width="100%" height="{_height(net)}" fill="#f3f5f8"/>')
         for terminal, x in self.buses.items():
-            self.path(x, top + head, f"V{y:g}", _colour(terminal), 2)
+            self.path(x, top + self.head, f"V{y:g}", _colour(terminal), 2)
         self.bus_names(top)
         self.bus_names(y)
         for on_chip, start, nets, tops in blocks:
@@ -181,7 +186,7 @@ class _Drawing:
             self.path(self.chip, start + ROW + 1, f"h{self.chip_width:g}", FAINT)
             for net, at in zip(nets, tops, strict=False):
                 self.net(at + ROW / 2, net)
-        return y + head
+        return y + self.head
 
     def paragraphs(self, y: float, sections: dict[str, list[str]]) -> float:
         columns = max(int((self.right - MARGIN) / CHAR) - 14, 60)

@@ -2,10 +2,15 @@
 
 from itertools import zip_longest
 
-from hil.bench.wiring import Branch, Line, Net, Wiring
+from hil.bench.wiring import Branch, Line, Net, Route, Wiring
 from hil.results.page import Html, document, table, tag
 
 HEADERS = ("Net", "Instruments", "Logic line", "Parts and switches")
+
+
+def _route(route: Route) -> str:
+    through = " and ".join(filter(None, ["ammeter" * route.ammeter, route.relay]))
+    return f"{route.terminal} via {through}" if through else f"{route.terminal} wired"
 
 
 def _logic(line: Line) -> list[str]:
@@ -22,7 +27,7 @@ def _branch(branch: Branch) -> str:
 
 
 def _cells(net: Net) -> list[list[str]]:
-    routes = [f"{route.terminal} " + (f"via {route.relay}" if route.relay else "wired") for route in net.routes]
+    routes = list(map(_route, net.routes))
     parts = [*map(_branch, net.branches), *[f"see {', '.join(net.also)}"] * bool(net.also)]
     logic = _logic(net.logic) if net.logic else []
     name = [net.name + " (fixture)" * (not net.on_chip)]

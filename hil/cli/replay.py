@@ -32,7 +32,7 @@ def command(
         raise BenchError(printable(str(why))) from None
     else:
         results = f"{replay.differing} tests have other results" if replay.differing else "so are the results"
-        if not replay.run.interrupts.signalled:
+        if replay.player.finished:
             terminal.say(f"No divergence: all {replay.player.played} events are as recorded, and {results}.")
     finally:
         if (run := getattr(replay, "run", None)) and run.verdicts and not run.lost:

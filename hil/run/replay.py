@@ -1,5 +1,6 @@
 """Run a plan again from a recording, and compare what comes of it with what came of it then."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -92,9 +93,9 @@ class Replay(Observer):
         return folders[0]
 
     def _station(self, folder: Path) -> Station:
-        """It lies in `folder`, beside the recorded profiles."""
+        """It is placed in `folder` with the recorded profiles, so that they are found as a user's own are."""
         try:
-            station = Station.model_validate(self.header.station | {"path": folder / "station"})
+            station = Station.model_validate(self.header.station | {"path": folder / "instruments" / "station"})
         except ValidationError as error:
             raise damaged(self.path, 1, error) from None
         station.name, station.simulated = clean(f"replay of {self.path.name}"), True
@@ -102,8 +103,9 @@ class Replay(Observer):
             entry.calibration_due = None  # what was overdue then is among each unit's notes
             entry.resource += " (replayed)" * (self.header.sites > 1)  # sites take turns by address: not with real ones
         (folder / "instruments").mkdir()
-        for number, text in enumerate(self.header.profiles, 1):
-            (folder / "instruments" / f"recorded-{number}.toml").write_bytes(text)
+        for model, text in self.header.profiles.items():
+            name = re.sub(r"[^A-Z0-9+-]", "_", model.upper().replace(" ", ""))[:100]  # a profile is sought by its name
+            (folder / "instruments" / f"{name}.toml").write_bytes(text)
         return station
 
     def play(self, out: Path, observers: Sequence[Observer] = ()) -> int:
