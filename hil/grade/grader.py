@@ -105,7 +105,9 @@ class _Round:
         for terminal, routes in fixture.routes.items():
             for relay in routes.values() if terminal.kind in ("dmm", *SOURCES) else ():
                 tests = [test for test, used in self.used.items() if str(relay) in used]
-                if judged.intersection(tests):  # a relay that serves only reported values cannot pass a bad part
+                if tests and any(step.source == terminal for step in fixture.power):
+                    yield f"relay_stuck_open:{relay}", None  # it closes once, and serves every later test
+                elif judged.intersection(tests):  # a relay that serves only reported values cannot pass a bad part
                     yield f"relay_stuck_open:{relay}", tests
                     if terminal.kind == "dmm" and not welded:
                         welded = True

@@ -131,6 +131,8 @@ def _row(cells: dict[str, str], mark: str | None, defaults: Conditions | None, p
         try:
             if re.fullmatch(r"(?i)[-+]?(nan|inf|infinity|none|null|true|false)", text):
                 raise InputError(f"{text!r} is not a limit")
+            if re.fullmatch(r"\([^()*/+]*[0-9][^()*/+]*\)", text):
+                raise InputError(f"{text!r} may be a spreadsheet's negative; write it without brackets, with its sign")
             values[side] = Formula(with_points(text, mark), cells["unit"])
         except InputError as error:
             raise InputError(f"{side}: {error}") from None

@@ -70,8 +70,8 @@ def test_ripple(bench, dut, check, rail, load, window):
     check(f"ripple_{rail}", bench.capture({PINS[rail]: window}, "100 us")[PINS[rail]].ripple())
 
 
-@pytest.mark.conditions(I_5VOUT="10 uA")
 def test_load_transient(bench, dut, check):
+    bench.load("5VOUT", "10 uA")  # not a marker, which a sweep over this load would replace
     dut.enable()
     pins = {"5VOUT": "0.25 V", "STEP": ("-0.5 V", "6 V")}
     shot = bench.capture(pins, "50 us", trigger="STEP", level="1.5 V", stimulus=lambda: bench.switch("load_step"))

@@ -79,6 +79,7 @@ def test_a_workbook(tmp_path):
         ("x,,,1,,,", "unit is empty"),
         ("x,,,,,,V", "none of min"),
         ("x,,,1 A,,,V", "has A where V"),
+        ("x,,,(7.5),,,V", "without brackets"),
         ("x,,,nan,,,V", "not a limit"),
         ("x,,VCC=3..,1,,,V", "cannot read"),
         ("x,,TEMP=3 V,1,,,V", "wrong unit"),
