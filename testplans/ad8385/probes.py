@@ -41,6 +41,17 @@ def settling(trace: Waveform, band: Reading) -> Reading:
     return trace.settling(band) if edge.valid else edge
 
 
+def outputs(bench: Bench, pins: Sequence[str], within: str) -> list[Reading]:
+    """Voltages, with the scope's second opinion on any that reads nothing: the output may be dead, or the relay."""
+    readings = bench.voltages(pins, within=within)
+    for pin, reading in zip(pins, readings, strict=True):
+        if abs(reading) < "50 mV":
+            seen = bench.capture({pin: (0, bench.conditions["AVCC"])}, "10 us")[pin].mean()
+            if seen > "1 V":
+                raise BenchError(f"the scope sees {seen} on {pin} but the DMM reads {reading}: check its relay")
+    return readings
+
+
 def prove_load(bench: Bench, pin: str, load: str) -> None:
     """An output is faster without its load, so an open relay would make it look good."""
     driven, loaded = bench.voltage(pin, within="20 mV"), bench.voltage(load, within="20 mV")

@@ -2,11 +2,11 @@
 
 import pytest
 
-from .probes import LOGIC
+from .probes import LOGIC, outputs
 
 
 def output(bench):
-    return bench.voltage("MONITO", within="10 mV")
+    return outputs(bench, ["MONITO"], "10 mV")[0]
 
 
 @pytest.mark.production

@@ -3,6 +3,7 @@
 import pytest
 
 from .driver import VIDEO, video_level
+from .probes import outputs
 
 # A different code for each channel, out of order, so that no shift or mirror of them looks right.
 CODES = [450 + 31 * (5 * channel % 12) for channel in range(12)]
@@ -15,7 +16,7 @@ def full_scale(bench):
 def wrong(bench, codes, invert=0):
     """How many outputs do not show their code."""
     white, span = bench.conditions["VRL"], full_scale(bench)
-    readings = bench.voltages(VIDEO, within="5 mV")
+    readings = outputs(bench, VIDEO, "5 mV")
     errors = (found - video_level(code, invert, white, span) for code, found in zip(codes, readings, strict=True))
     return sum(abs(error) > "50 mV" for error in errors)
 

@@ -5,6 +5,7 @@ from itertools import cycle, product
 import pytest
 
 from .driver import GROUNDED, LOAD, NORMAL, VIDEO, serial_level
+from .probes import outputs
 
 # Table 14, by SD11 and SD10: the DAC that is loaded, and whether the outputs are then grounded (None: as before).
 # Table 15 is the same, but never grounded. SD9 works the overload protection, which test_video.py tries.
@@ -34,7 +35,7 @@ def truth_table(bench, dut, check, tstm, cases):
         grounded = (was_grounded if grounded is None else grounded) and not tstm
         if dac:
             held[dac] = code
-        video, vao1, vao2 = bench.voltages(["VID0", "VAO1", "VAO2"], within="10 mV")
+        video, vao1, vao2 = outputs(bench, ["VID0", "VAO1", "VAO2"], "10 mV")
         right = [(video < LOW) == grounded, shows(bench, vao2, held["VAO2"])]
         # The table says that loading VAO1 releases the video outputs, and leaves open whether it releases VAO1.
         unsure = dac == "VAO1" and was_grounded and not tstm

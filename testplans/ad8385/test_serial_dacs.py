@@ -77,7 +77,7 @@ def test_settling_into_33_uf(bench, dut, check, dac):
 def test_output_current(bench, dut, check):
     dut.start()
     dut.set("VAO1", 128)
-    rest = round(float(bench.voltage("VAO1", within="10 mV")), 1)
+    rest = serial_level(128, bench.conditions["SVRL"], bench.conditions["SVRH"])
     for pull in (-1, 1):
         bench.force("VAO1", rest + pull, 2 * bench.limit("sdac_current", "typ"), may_limit=True)
         check("sdac_current", abs(bench.current("VAO1")), at={"DIRECTION": "sink" if pull > 0 else "source"})

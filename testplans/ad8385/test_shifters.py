@@ -8,7 +8,7 @@ import pytest
 from hil import extremes
 
 from .driver import SHIFTERS
-from .probes import LOGIC, LOGIC_LEVEL, prove_load
+from .probes import LOGIC, LOGIC_LEVEL, outputs, prove_load
 
 INPUTS = list(dict.fromkeys(SHIFTERS.values()))
 ENBX = ["ENBX1", "ENBX2", "ENBX3", "ENBX4"]
@@ -22,7 +22,7 @@ def test_function_and_levels(bench, check, bit):
     for flip in (0, 1):
         inputs = {pin: index >> bit & 1 ^ flip for index, pin in enumerate(INPUTS)}
         bench.pattern([inputs])
-        found = dict(zip(SHIFTERS, bench.voltages(list(SHIFTERS), within="10 mV"), strict=True))
+        found = dict(zip(SHIFTERS, outputs(bench, list(SHIFTERS), "10 mV"), strict=True))
         high = {pin: 1 - inputs[source] for pin, source in SHIFTERS.items()}
         for pin in ("CLX", "CLY"):  # either polarity, as long as it stays and the other output is its opposite
             follows = polarity.setdefault(pin, (found[pin] > avcc / 2) != high[pin])

@@ -9,9 +9,10 @@ from hil import Reading
 def test_contact(bench, dut, check):
     for pin in ("DVCC", "AVCC"):
         bench.force(pin, "0.2 V", "100 mA", may_limit=True)
-        if not check("contact_short", bench.current(pin), at={"PIN": pin}):
+        sound = check("contact_short", bench.current(pin), at={"PIN": pin})
+        bench.power_off()
+        if not sound:
             return
-    bench.power_off()
     bench.power_on()
     dut.start()
     check("contact_dvcc", bench.current("DVCC"))

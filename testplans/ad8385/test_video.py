@@ -70,7 +70,7 @@ def test_output_resistance_and_overload(bench, dut, check):
     for function, tstm in ((NORMAL, 0), (UNPROTECTED, 1)):
         bench.drive("TSTM", tstm)
         dut.send(function)
-        bench.force("VID0", round(float(unloaded) - 4, 1), "160 mA", may_limit=True)
+        bench.force("VID0", bench.conditions["VRL"] - 4, "160 mA", may_limit=True)
         amps = -bench.current("VID0")
         bench.release("VID0")
         check("overload_current", amps, at={"TSTM": tstm})
