@@ -8,8 +8,10 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from hil.bench.interrupts import detached
@@ -27,7 +29,11 @@ class Step(NamedTuple):
 
 
 class Guardian:
-    def __init__(self, visa: str, steps: list[Step], locks: list[str]) -> None:
+    def __init__(
+        self, visa: str, steps: list[Step], locks: list[str], shared: Sequence[str] = (), holder: str = ""
+    ) -> None:
+        """The `shared` addresses are left to other sites, unless the file `holder` names our first lock."""
+        self.lock = locks[0] if locks else ""
         # -P keeps the current folder off the import path, where a user's `hil` or `pyvisa` folder might be.
         command = [sys.executable, "-P", "-m", __name__]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
@@ -35,7 +41,7 @@ class Guardian:
             self._process = subprocess.Popen(command, text=True, **pipes, **detached())
         except OSError as error:
             raise BenchError(f"the guardian process did not start: {error}") from None
-        self._tell(json.dumps({"visa": visa, "steps": steps, "locks": locks}))
+        self._tell(json.dumps({"visa": visa, "steps": steps, "locks": locks, "shared": shared, "holder": holder}))
 
     def _tell(self, line: str) -> None:
         with suppress(OSError):
@@ -111,6 +117,12 @@ def main() -> None:
         # If the run is gone already this raises, and rightly: it switched nothing on, and another may have begun.
         print("ready", flush=True)
         if _last_word(parent) != "safe":
+            holder, our_turn = Path(orders["holder"]), False
+            with suppress(OSError):
+                our_turn = holder.read_text() in orders["locks"]
+            if our_turn:
+                locks.callback(holder.unlink, missing_ok=True)
+            steps = [step for step in steps if our_turn or step.address not in orders["shared"]]
             for seconds in _ROUNDS:
                 if not (steps := switch_off(manager, steps, seconds)):
                     break

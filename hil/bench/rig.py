@@ -1,8 +1,10 @@
 """The drivers that one socket of a fixture needs, on one station."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from filelock import FileLock
@@ -19,7 +21,7 @@ from hil.visa.driver import Driver
 from hil.visa.link import Link
 from hil.visa.mux import Mux
 from hil.visa.scope import Scope
-from hil.visa.source import Output, capable
+from hil.visa.source import Output, capable, reversible
 
 D = TypeVar("D", bound=Driver)
 
@@ -51,6 +53,7 @@ class Rig:
         self.adapters: dict[str, Adapter] = {}
         self._guardian: Guardian | None = None
         self._turn: Any = None
+        self._holder: Path | None = None  # while a site has the turn, this file names its guardian's lock
         self.has_turn = False
         profiles = Profiles(plan.folder, self.station.path)
         for role, name in roles.items():
@@ -90,6 +93,12 @@ class Rig:
                     raise InputError("the DMM's profile has no current function")
             except InputError as error:
                 raise self.fixture.mistake(f"power.{index}", str(error)) from None
+        for port in self.fixture.reversed:
+            try:
+                if port.role in self.drivers:
+                    reversible(self.drivers[port.role].profile, port.channel)
+            except InputError as error:
+                raise self.fixture.mistake("reversed", str(error)) from None
 
     def polarity(self, terminal: Port) -> int:
         return -1 if terminal in self.fixture.reversed else 1
@@ -112,12 +121,13 @@ class Rig:
         if self.shared:
             addresses = sorted(self.station.entry(self.roles[role]).resource for role in self.shared)
             self._turn = FileLock(lock_path(f"turn {addresses[0]}"), mode=0o666, thread_local=False)
+            self._holder = Path(lock_path(f"holder {addresses[0]}")) if self.wires.physical else None
         if self.wires.physical:
             self._start_guardian()
         failures = []
-        for driver in sorted(self.drivers.values(), key=lambda driver: driver.profile.role not in SOURCES):
+        for role in sorted(self.drivers, key=lambda role: kind_of(role) not in SOURCES):
             try:
-                driver.link.open()
+                self.use(role, Driver).link.open()
             except BenchError as error:
                 failures.append(error)
         return failures
@@ -130,7 +140,12 @@ class Rig:
             is_on = list(driver.profile.replies.get("on?", ("1", "ON")))
             steps.append(Step(driver.link.address, commands, is_on, driver.profile.timing.get("settle", 0.0)))
         own = {canonical(self.drivers[p.role].link.address) for p in self.outputs() if p.role not in self.shared}
-        self._guardian = Guardian(self.station.visa, steps, [lock_path(f"guardian {one}") for one in sorted(own)])
+        for mux in self.drivers.values():  # a closed relay would leave this part on the instruments that sites share
+            if self.shared and isinstance(mux, Mux):
+                steps.append(Step(mux.link.address, [*mux.lines("open_all"), "*OPC?"], [], 0.0))
+        locks = [lock_path(f"guardian {one}") for one in sorted(own)]
+        shared = [self.drivers[role].link.address for role in self.shared]
+        self._guardian = Guardian(self.station.visa, steps, locks, shared, str(self._holder or ""))
 
     def prepare(self) -> None:
         """With every output off: reset the instruments, open the adapters, and see that the right cards are in."""
@@ -170,6 +185,16 @@ class Rig:
         if role in self.shared and not self.has_turn:
             self._turn.acquire(poll_interval=0.005)
             self.has_turn = True
+            if self._holder and self._guardian:
+                with suppress(OSError):  # a site died in its turn: wait until its guardian has cleared up
+                    lock = self._holder.read_text()
+                    # Anyone may write that file, so it must name one of our locks and nothing else.
+                    named = Path(lock).parent == self._holder.parent and Path(lock).match("hil-*.lock")
+                    if named and lock != self._guardian.lock:
+                        with FileLock(lock, timeout=15, mode=0o666):
+                            pass
+                with suppress(OSError):
+                    self._holder.write_text(self._guardian.lock)
             for other in self.shared:
                 self.drivers[other].forget()
         driver = self.drivers[role]
@@ -179,6 +204,9 @@ class Rig:
     def end_turn(self) -> None:
         if self.has_turn:
             self.has_turn = False
+            if self._holder:
+                with suppress(OSError):
+                    self._holder.unlink()
             self._turn.release()
 
     def identities(self) -> dict[str, dict[str, str]]:

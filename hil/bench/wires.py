@@ -86,13 +86,14 @@ class SimulatedWires(Wires):
 
     def __init__(self, plan: Plan, station: Station, roles: dict[str, str], seed: int, vcd: Path | None) -> None:
         """`roles` gives the station's name for each role of the fixture."""
+        from hil.sim.models import simulated_model
         from hil.sim.visa import resource_manager
         from hil.sim.world import World
 
         super().__init__(station)
         profiles, self._roles = Profiles(plan.folder, station.path), {theirs: ours for ours, theirs in roles.items()}
         models = {
-            ours: ADAPTER if kind_of(ours) == "ftdi" else profiles.of(station, theirs).model
+            ours: ADAPTER if kind_of(ours) == "ftdi" else simulated_model(station, theirs, profiles)
             for ours, theirs in roles.items()
         }
         self.world = World(plan, models, seed, vcd)

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from hil.errors import InputError, suggest
+from hil.sim.models import simulated_model
 from hil.sim.server_faults import Fault
 from hil.sim.server_ports import HOST, Listener, ScpiPort, UsbPort
 from hil.sim.world import DEFAULT_MODELS, World
@@ -61,9 +62,9 @@ class ServedBench:
     def _model(self, plan: Plan, role: str) -> str:
         if kind_of(role) == "ftdi":
             return ADAPTER
-        if role in self._like.instruments:
-            return Profiles(plan.folder, self._like.path).of(self._like, role).model
-        return DEFAULT_MODELS[kind_of(role)]
+        if role not in self._like.instruments:
+            return DEFAULT_MODELS[kind_of(role)]
+        return simulated_model(self._like, role, Profiles(plan.folder, self._like.path))
 
     def __enter__(self) -> Self:
         # Most waits are below the whole millisecond that epoll rounds up to.
