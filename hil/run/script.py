@@ -22,7 +22,7 @@ class _EveryInterrupt(Interrupts):
     """A run ends at its first Ctrl-C. A notebook goes on, so each one counts."""
 
     def poll(self) -> None:
-        reason, self.reason = self.reason, ""
+        reason, self.reason, self.signalled = self.reason, "", False
         if reason:
             raise KeyboardInterrupt(reason)
 

@@ -110,7 +110,7 @@ def _limits(axes: "Axes", source: Source, axis: str) -> None:
         least, _, most = _spread(among, parameter.value[usable][failed])
         axes.plot(np.tile(places[where], 2), [*least, *most], "x", color=_RED, markersize=6, label="fail")
     inside = np.bincount(step, parameter.row[usable] >= 0) > 0
-    if inside.any():
+    if inside.any() and not source.label:
         held = places[inside]
         for ends in ((places[0], held[0]), (held[-1], places[-1])):
             if ends[0] < ends[1]:
@@ -135,25 +135,24 @@ def plot(sources: Sequence[Source], axis: str) -> Html:
     first = sources[0].parameter
     figure, axes = new_plot(axis, first.id, (4.05, 3.0))
     axes.set_position((0.215, 0.135, 0.735, 0.69))
-    compared, index = bool(sources[0].label), 0
+    compared = bool(sources[0].label)
     for source in sources:
+        index = 2 * (source.label == "B")
         x = source.data.condition(axis, source.parameter)
         for label, mask in _families(source, axis, 1 if compared else MOST_CURVES):
             places, step = _steps(x[mask])
             least, median, most = _spread(step, source.parameter.value[mask])
-            colour, marker = _COLOURS[index * (1 + compared)], _MARKERS[index]
+            colour, marker = _COLOURS[index], _MARKERS[index]
             if (least < most).any():
                 axes.fill_between(places, least, most, color=colour, alpha=0.18, linewidth=0)
             style = {"marker": marker, "markersize": 3.5, "markevery": max(len(places) // 15, 1), "linewidth": 1.2}
             axes.plot(places, median, color=colour, label=f" {label}" if label else None, **style)  # type: ignore[arg-type]
             index += 1
         _limits(axes, source, axis)
-    if _is_logarithmic(values := sources[0].data.axes[axis]):
-        x_all = np.concatenate([line.get_xdata() for line in axes.lines])
-        if (np.sign(x_all) == np.sign(values[0])).all():
-            axes.set_xscale("symlog", linthresh=np.abs(x_all).min() / 10)
-            axes.xaxis.set_minor_formatter(NullFormatter())
-    elif len(values) <= 5 and np.diff(values).min() > np.ptp(values) / 6:
+    if _is_logarithmic(values := np.unique(np.concatenate([line.get_xdata() for line in axes.lines]))):
+        axes.set_xscale("symlog", linthresh=np.abs(values).min() / 10)  # unlike log, it takes negative loads too
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    elif 1 < len(values) <= 5 and np.diff(values).min() > np.ptp(values) / 6:
         axes.set_xticks(values)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _label(value, unit_of(axis))))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _label(value, first.unit)))
