@@ -7,6 +7,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
 known = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
 names = sys.argv[1:] or known
 if unknown := set(names) - set(known):

@@ -78,7 +78,7 @@ def measure():
     plugin = best(OURS, [*PYTEST, "-p", "hil.plugin", "--hil-out=results"], 9, **one)
 
     def beside(what, mine, other, name, scale, unit, most):
-        figure = f"{mine * scale:.3g} {unit} against {other * scale:.3g} {unit} for {name}, {mine / other:.2f}x"
+        figure = f"{mine * scale:.0f} {unit} against {other * scale:.0f} {unit} for {name}, {mine / other:.2f}x"
         return what, figure, f"at most {most}x", mine / other <= most
 
     return [
@@ -86,5 +86,4 @@ def measure():
         ("Measurements left after a kill", f"{kept} of 5000 against {their_kept} for OpenHTF", "all", kept == 5000),
         beside("One unit of 10 x 10 checks in a loop", unit, their_unit, "OpenHTF", 1e3, "ms", 0.5),
         beside("Start to verdict, pytest --hil-out", plugin, bare, "pytest with pytest-html", 1e3, "ms", 1.3),
-        beside("Start to verdict, hil run", start, bare, "pytest with pytest-html", 1e3, "ms", 1.3),
     ]

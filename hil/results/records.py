@@ -27,9 +27,9 @@ class CheckRecord(NamedTuple):
         """The distance to the nearer limit; negative outside."""
         if self.value is None:
             return None
-        gaps = [] if self.min is None else [self.value - self.min]
-        gaps += [] if self.max is None else [self.max - self.value]
-        return min(gaps, default=None)
+        if self.min is None:
+            return None if self.max is None else self.max - self.value
+        return self.value - self.min if self.max is None else min(self.value - self.min, self.max - self.value)
 
 
 class TestRecord(NamedTuple):

@@ -1,8 +1,10 @@
 """A unit's report. The same pieces go into pytest-html and into a page made later from the store."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
+from html import escape
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -14,12 +16,13 @@ from hil.spec.conditions import describe
 from hil.spec.units import format_quantity
 
 FLOOR = ("integration", "settling", "relays")  # what no cleverness in the software can save
-_limit = lru_cache(maxsize=4096)(format_quantity)
+_COLUMNS = "Check Outcome Value Uncertainty Min Typ Max Margin Conditions Source Note"
+_HEADER = "<tr>" + "".join(f"<th>{name}" for name in _COLUMNS.split())
 _outcome = lru_cache(maxsize=16)(outcome)
 
 
 def limits_text(check: CheckRecord) -> str:
-    low, high = _limit(check.min, check.unit), _limit(check.max, check.unit)
+    low, high = format_quantity(check.min, check.unit), format_quantity(check.max, check.unit)
     return f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}" if high else ""
 
 
@@ -30,37 +33,30 @@ def check_line(check: CheckRecord) -> str:
     return f"{check.outcome}: {check.id} = {value}" + "".join(f"; {detail}" for detail in details if detail)
 
 
+@lru_cache(maxsize=4096)
+def _cells(*texts: str) -> str:
+    return "".join(f"<td>{escape(one)}" for one in texts)
+
+
+@lru_cache(maxsize=4096)
+def _limit_cells(low: float | None, typical: float | None, high: float | None, unit: str) -> str:
+    return _cells(*(format_quantity(value, unit) for value in (low, typical, high)))
+
+
 def checks_table(checks: Iterable[CheckRecord]) -> Html:
-    headers = [
-        "Check",
-        "Outcome",
-        "Value",
-        "Uncertainty",
-        "Min",
-        "Typ",
-        "Max",
-        "Margin",
-        "Conditions",
-        "Source",
-        "Note",
-    ]
-    rows = (
-        (
-            check.id,
-            _outcome(check.outcome),
-            format_quantity(check.value, check.unit),
-            format_quantity(check.uncertainty, check.unit, 2) + ("" if check.confirmed else " †"),
-            _limit(check.min, check.unit),
-            _limit(check.typ, check.unit),
-            _limit(check.max, check.unit),
-            format_quantity(check.margin, check.unit, 3),
-            describe(check.conditions),
-            check.source,
-            check.note,
+    """Written out here, with what repeats cached, since this is most of what a check costs."""
+    rows, conditions, described = [_HEADER], None, ""
+    for check in checks:
+        if check.conditions != conditions:
+            conditions, described = check.conditions, describe(check.conditions)
+        unit = escape(check.unit) if "<" in check.unit or "&" in check.unit else check.unit
+        rows.append(
+            f"<tr>{_cells(check.id)}<td>{_outcome(check.outcome)}<td>{format_quantity(check.value, unit)}"
+            f"<td>{format_quantity(check.uncertainty, unit, 2)}{'' if check.confirmed else ' †'}"
+            f"{_limit_cells(check.min, check.typ, check.max, check.unit)}<td>{format_quantity(check.margin, unit, 3)}"
+            f"{_cells(described, check.source, check.note)}"
         )
-        for check in checks
-    )
-    return table(headers, rows, range(2, 8))
+    return Html(f'<table class="checks">{"".join(rows)}</table>')
 
 
 def test_details(checks: Sequence[CheckRecord], traces: Sequence[TraceRecord]) -> Html:
@@ -85,13 +81,13 @@ def time_spent(unit: UnitRecord) -> str:
 
 def unit_summary(results: Any, unit: UnitRecord) -> Html:
     checks, about = list(results.checks(unit.key)), unit.about
-    counts = {word: sum(c.outcome == word for c in checks) for word in ("pass", "fail", "marginal", "error", "info")}
+    counts = Counter(check.outcome for check in checks)
     instruments = (
         tag("div", f"{role}: {one['identity']} at {one['resource']}")
         for role, one in about.get("instruments", {}).items()
     )
     facts = {
-        "Checks": ", ".join(f"{count} {word}" for word, count in counts.items() if count),
+        "Checks": ", ".join(f"{count} {word}" for word, count in counts.most_common()),
         "Lot": unit.lot,
         "Bin": f"{unit.bin_name} (hard {unit.hard_bin}, soft {unit.soft_bin})" if unit.hard_bin else "",
         "Started": datetime.fromtimestamp(unit.started, UTC).strftime("%Y-%m-%d %H:%M:%S UTC"),

@@ -68,7 +68,7 @@ class Unit:
         check = CheckRecord(
             self.test,
             str(id),
-            reading.value if reading.valid else None,
+            reading.value if outcome != "error" or reading.valid else None,
             reading.unit,
             limit.min,
             limit.typ,

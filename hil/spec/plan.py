@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from hil.errors import InputError
-from hil.spec.content import folders
+from hil.spec.content import BUNDLED, folders
 from hil.spec.limits import Limits, load_limits
 
 if TYPE_CHECKING:
@@ -41,11 +41,12 @@ class Plan:
     def fixture(self) -> "Fixture":
         from hil.spec.fixture import load_fixture
 
-        name = f"{self.chip.fixture or self.name}.toml"
-        for folder in folders("fixtures", self.folder):
-            if (folder / name).is_file():
-                return load_fixture(folder / name, self.chip, self.options)
-        raise self.chip.mistake("fixture", f"no file fixtures/{name}")
+        # The chip's name serves a copy of a plan in a folder that is called something else.
+        names = [self.chip.fixture] if self.chip.fixture else [self.name, self.chip.name.lower()]
+        for path in (folder / f"{name}.toml" for name in names for folder in folders("fixtures", self.folder)):
+            if path.is_file():
+                return load_fixture(path, self.chip, self.options)
+        raise self.chip.mistake("fixture", f"no file fixtures/{names[0]}.toml")
 
     @cached_property
     def limits(self) -> Limits:
@@ -59,9 +60,18 @@ class Plan:
         return limits
 
     @property
+    def _shelves(self) -> list[Path]:
+        """Where neighbours are looked for. A copy of a bundled plan still finds the code that it shares."""
+        return [self.folder.parent, BUNDLED / "testplans"]
+
+    @property
     def code(self) -> list[Path]:
         """The plan's Python files, and those that it shares with its neighbours."""
-        shared = [self.folder.parent / name for name in (self.chip.shares if self.has_chip else ())]
+        shared = []
+        for name in self.chip.shares if self.has_chip else ():
+            if not (found := [shelf / name for shelf in self._shelves if (shelf / name).is_dir()]):
+                raise self.chip.mistake("shares", f"no folder {name!r} beside this plan")
+            shared.append(found[0])
         return [path for folder in [self.folder, *shared] for path in sorted(folder.glob("*.py"))]
 
     @cached_property
@@ -87,6 +97,6 @@ class Plan:
     def package(self) -> str:
         shelf = f"_hil_plans_{sha256(bytes(self.folder.parent)).hexdigest()[:8]}"
         name = f"{shelf}.{self.name.replace('.', '_')}"
-        for module, folder in ((shelf, self.folder.parent), (name, self.folder)):
-            sys.modules.setdefault(module, ModuleType(module)).__path__ = [str(folder)]
+        for module, paths in ((shelf, self._shelves), (name, [self.folder])):
+            sys.modules.setdefault(module, ModuleType(module)).__path__ = [str(path) for path in paths]
         return name

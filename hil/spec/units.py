@@ -9,6 +9,7 @@ from hil.errors import InputError
 Powers = tuple[tuple[str, int], ...]
 
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
+_PREFIX_OF = {exponent: prefix for prefix, exponent in _PREFIXES.items() if prefix != "K"}
 _SI: dict[str, dict[str, int]] = {
     "V": {"V": 1},
     "A": {"A": 1},
@@ -121,6 +122,6 @@ def format_quantity(value: float | None, unit: str, digits: int = 6) -> str:
         return f"{value / 1e6:.{digits}g} V/us"
     if unit in _SI and value and math.isfinite(value):
         exponent = math.floor(math.log10(abs(value)) / 3) * 3
-        if prefix := next((p for p, e in _PREFIXES.items() if e == exponent), None):
+        if prefix := _PREFIX_OF.get(exponent):
             return f"{value / 10**exponent:.{digits}g} {prefix}{unit}"
     return f"{value:.{digits}g} {unit}".rstrip()
