@@ -48,6 +48,7 @@ class Driver:
         self.link, self.profile, self.clock, self.mains = link, link.profile, clock, mains
         self._held: dict[Hashable, list[str]] = {}
         self._faults = 0
+        self.was_set_up = False
 
     @classmethod
     def vet(cls, profile: Profile) -> None:
@@ -121,6 +122,7 @@ class Driver:
         """Bring a connected instrument to a known state."""
         self.forget()
         self.check_language()
+        self.was_set_up = True
         self.link.errors()
         self.link.send(self.lines("setup"), 2.0)
         if self.has("ready?") and not self.says("ready?"):

@@ -71,8 +71,9 @@ class Output(Driver):
         try:
             self.act(self.lines("off", channel=channel))
         except LinkTimeout:
-            with suppress(LinkTimeout):  # outputs go off before set-up, so the wrong language first shows here
-                self.check_language()
+            if not self.was_set_up:  # outputs go off before set-up, so the wrong language first shows here
+                with suppress(LinkTimeout):
+                    self.check_language()
             raise
         if self.says("on?", channel=channel):
             self.clock.sleep(self.profile.timing.get("settle", 0.0))  # some take a while to obey
