@@ -10,7 +10,6 @@ import pyvisa
 import usb.core
 import usb.util
 
-from hil import __version__
 from hil.bench.doctor_finding import Finding, fix_for
 from hil.bench.wires import Wires
 from hil.errors import BenchError
@@ -42,7 +41,7 @@ def _usb_fix(cause: str) -> str:
 
 
 def versions() -> Finding:
-    return Finding("ok", "machine", "python", f"hil {__version__}, Python {platform.python_version()}, {sys.platform}")
+    return Finding("ok", "machine", "python", f"Python {platform.python_version()} on {sys.platform}")
 
 
 def visa_library(name: str) -> Finding:

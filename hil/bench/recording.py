@@ -13,7 +13,6 @@ from typing import IO, Any
 
 from pyvisa.constants import StatusCode
 
-from hil import __version__
 from hil.bench.recording_file import MAGIC, Event, Failure, Header, clean
 from hil.bench.wires import Wires
 from hil.errors import InputError
@@ -207,7 +206,6 @@ def recorded(plan: Plan, wires: Wires, path: Path, several: bool) -> RecordedWir
         with suppress(ValueError):  # on another drive
             folder = Path(os.path.relpath(plan.folder, path.resolve().parent)).as_posix()
     header = Header(
-        version=__version__,
         plan=clean(plan.name),
         folder=clean(folder),
         hashes=plan.hashes,

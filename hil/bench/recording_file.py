@@ -23,7 +23,7 @@ class _Line(BaseModel):
 
 class Header(_Line):
     hil_recording: int = FORMAT
-    version: str
+    version: str = ""  # of hil
     started: str = ""
     plan: str
     folder: str = ""  # the plan's, from the recording's own; empty for a bundled plan

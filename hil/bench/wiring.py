@@ -94,7 +94,7 @@ def _line(logic: Logic) -> Line:
 
 
 def _label(part: Part) -> str:
-    words = [part.kind if part.kind in ("wire", "diode") else ""]
+    words: list[str] = [part.kind if part.kind in ("wire", "diode") else ""]
     words.append(format_quantity(part.value.value, part.value.unit) if part.kind != "wire" else "")
     words.append(f"±{part.tolerance * 100:g} %" if "tolerance" in part.model_fields_set else "")
     words += [f"({part.name})" if part.name else "", f"[{part.when}]" if part.when else ""]
@@ -120,7 +120,9 @@ def _nets(plan: Plan) -> list[Net]:
                 f"{step.source} passes {meter.bypass}, normally closed; "
                 f"{meter.insert} (two poles) puts the DMM's current input across it"
             )
-    branches = [(part.kind, _label(part), part.between) for part in fixture.parts]
+    branches: list[tuple[str, str, tuple[str, str]]] = [
+        (part.kind, _label(part), part.between) for part in fixture.parts
+    ]
     for name, switch in fixture.switches.items():
         branches += [("closes", f"{name}: {switch.by} closes", ends) for ends in switch.joins]
         branches += [("opens", f"{name}: {switch.by} opens", ends) for ends in switch.breaks]
@@ -148,7 +150,7 @@ def _notes(plan: Plan) -> dict[str, list[str]]:
         * bool(step.settle)
         for number, step in enumerate(fixture.power, 1)
     ]
-    returns = [f"Every instrument's low terminal and each adapter's ground go to {GROUND}."]
+    returns = [f"Each adapter's ground, and the low terminal of each instrument that is not reversed, go to {GROUND}."]
     returns += [f"{port} is reversed: plus to {GROUND}, minus to the pin." for port in fixture.reversed]
     returns += [f"{port} goes through a unity-gain power amplifier." for port in fixture.buffered]
     if any(step.ammeter and logic.translator == step.pin for step in fixture.power for logic in fixture.logic.values()):
@@ -169,7 +171,7 @@ def _notes(plan: Plan) -> dict[str, list[str]]:
         ],
         "Switches": [
             f"{name}: "
-            + (f"relay {one.by}" if one.by.kind == "mux" else f"an analog switch, on while {one.by} is high")
+            + (f"relay {one.by}" if one.by.kind == "mux" else f"an analog switch, operated while {one.by} is high")
             for name, one in fixture.switches.items()
         ],
         "Options": [

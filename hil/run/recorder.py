@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from hil import __version__
 from hil.bench.recording import Tape
 from hil.bench.recording_file import clean
 from hil.errors import HilError
@@ -19,6 +20,7 @@ class Recorder(Observer):
         self._run, self._plan, self._tape = run, plan, tape
         self._abortable = True  # a Ctrl-C between two parts ends a lot, but cuts nothing short
         settings, header, tape.aborted = run.settings, tape.header, self._abort
+        header.version = __version__
         header.selection = "production" if settings.selection == "production" else "full"
         header.units, header.serial, header.lot = settings.units, settings.serial, settings.lot
         header.site, header.sites, header.stop_on_fail = run.site, settings.sites, settings.stop_on_fail

@@ -115,8 +115,10 @@ def test_a_link_fault_happens_again(hil, serve, tmp_path, role, kind, on, words)
     ],
 )
 def test_the_first_divergence_is_named(hil, tape, tmp_path, edit, file, old, new, expected, sent):
-    edit(tmp_path / file, old, new)
-    done = hil("replay", "tape.jsonl")
+    for folder in ("fixtures", "testplans"):
+        shutil.copytree(tmp_path / folder, tmp_path / "edited" / folder)
+    edit(tmp_path / "edited" / file, old, new)
+    done = hil("replay", "tape.jsonl", "--plan", "edited/testplans/demo")
     assert done.returncode == 3
     place, was, now = done.stderr.splitlines()
     assert place.endswith("diverges in test_demo.py::test_output of A7")
