@@ -66,4 +66,6 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
         for terminal in fixture.terminals(pin, ("smu",)) if pin not in metered else ():
             if why := ringing(rig.drivers[terminal.role].profile, terminal.channel, farads):
                 found[row.id] = f"{terminal.role} is too weak for {row.id} while it holds {pin} at a voltage: {why}"
+    if not 18 <= rig.station.ambient <= 28:  # no profile has a temperature coefficient
+        found[""] = f"the instruments' accuracies hold from 18 to 28 degC, and ambient is {rig.station.ambient:g} degC"
     return list(found.values())
