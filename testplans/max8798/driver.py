@@ -1,6 +1,6 @@
 """The MAX8798's 2-wire interface. Datasheet Rev. 1: VCOM Calibrator Interface."""
 
-from hil import Bench
+from hil import Bench, BenchError
 
 ADDRESSES = (0x4F, 0x4E)  # the datasheet gives both 9Eh and 0b1001110
 CODES = range(128)
@@ -31,7 +31,10 @@ class Driver:
     def diagnose(self) -> str:
         self.unlock()
         found = " and ".join(f"{address:#04x}" for address in ADDRESSES if self.answers(address))
-        return f"the part answers at {found or 'neither address'}; the row bus_address sets {self.address:#04x}"
+        said = f"the part answers at {found or 'neither address'}; the row bus_address sets {self.address:#04x}"
+        if not self.answers():
+            raise BenchError(said)
+        return said
 
     def write(self, code: int) -> bool:
         """Set the DAC. The last bit is always 1, because a 0 programs the EEPROM."""

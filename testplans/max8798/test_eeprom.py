@@ -38,10 +38,12 @@ def recalled(bench, dut, code):
 @pytest.mark.production
 def test_program_threshold_and_refusals(bench, dut, check):
     """GON rises until a command is taken. A refused one costs no cycle, whereas halving the range would cost many."""
-    code, taken = 0x55, False
+    code = 0x55
     with counted(dut, check):
         bench.supply("GON", bench.limit("gon", "min"))
-        if not check("eeprom_refusal_errors", int(dut.store(code)), at={"REASON": "low_gon"}):
+        taken = dut.store(code)
+        check("eeprom_refusal_errors", int(taken), at={"REASON": "low_gon"})
+        if taken:
             dut.poll()
             return
         for volts in RAMP:
@@ -81,7 +83,9 @@ def test_trim(bench, dut, check):
             if error(below | 1 << bit) <= 0:
                 below |= 1 << bit
         code = min((below, min(below + 1, 127)), key=lambda one: abs(error(one)))
-        if not check("trim_errors", int(abs(error(code)) > window), at={"STEP": "trimmed"}):
+        missed = abs(error(code)) > window
+        check("trim_errors", int(missed), at={"STEP": "trimmed"})
+        if missed:
             return
         check("trim_code", code)
         check(

@@ -12,6 +12,11 @@ AUX_LIMIT = "2.6 A"
 DMM_INPUT = "10 Mohm"
 
 
+def middle(bench, row):
+    """The cold table has no typical values."""
+    return (bench.limit(row, "min") + bench.limit(row, "max")) / 2
+
+
 def pulses(bench):
     """A few periods of LX, with room above for the clamp diode's drop."""
     return bench.capture({"LX": ("0 V", bench.conditions["AUX"] + 0.5)}, "4 us")["LX"]
@@ -20,7 +25,7 @@ def pulses(bench):
 def load_lx(bench):
     """Load LX with about 1.2 A at maximum duty. Returns the pulses, and the switch's current for a volt on AUX."""
     load = bench.part("lx_load")
-    volts = (load + bench.limit("lx_resistance", "typ")) * "1.2 A"
+    volts = (load + bench.limit("lx_resistance", "max") / 2) * "1.2 A"
     bench.switch("fb_low")
     bench.switch("lx_heavy")
     bench.force("AUX", volts, AUX_LIMIT)
@@ -46,7 +51,9 @@ def reach_current_limit(bench):
 def test_oscillator(bench, check):
     bench.switch("fb_low")
     watch_lx(bench)
-    if check("lx_errors", int(not switching(bench))):
+    running = switching(bench)
+    check("lx_errors", int(not running))
+    if running:
         lx = pulses(bench)
         check("lx_frequency", lx.frequency())
         check("lx_max_duty", (1 - lx.duty()).percent())
@@ -100,8 +107,8 @@ def test_soft_start(bench, check):
 
 def tie_fb_to_comp(bench):
     """Returns the FB voltage that needs no current from outside, and the transconductance."""
-    centre = bench.limit("fb_voltage", "typ")
-    half = "2.5 uA" / bench.limit("fb_transconductance", "typ")
+    centre = middle(bench, "fb_voltage")
+    half = "2.5 uA" / middle(bench, "fb_transconductance")
     bench.force("FB", centre)
     bench.switch("fb_open")
     bench.switch("fb_to_comp")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from hil import BenchError
 from hil.run.launch import launch
 from hil.run.run import Run
 from hil.run.settings import Settings
@@ -119,6 +120,9 @@ def test_the_eeprom_refuses_twice_is_busy_and_recalls(part):
 
 def test_the_driver_names_the_address_that_answers(part):
     assert part.dut.diagnose().startswith("the part answers at 0x4f;")
+    part.dut.address = 0b1001110
+    with pytest.raises(BenchError, match="answers at 0x4f; the row bus_address sets 0x4e"):
+        part.dut.diagnose()
 
 
 @pytest.mark.parametrize(
