@@ -48,7 +48,8 @@ def _language(role: str, driver: Driver) -> Iterator[Finding]:
 def _errors(role: str, driver: Driver) -> Iterator[Finding]:
     if not driver.has("error?"):
         return
-    if errors := driver.link.errors():
+    # A Tektronix puts being switched on in the same queue.
+    if errors := [error for error in driver.link.errors() if not re.fullmatch('401,"[^"]*"', error)]:
         fix = "Reading has emptied it, so run hil doctor again. If errors return, look for another program that talks "
         fix += "to it, or run its self-test."
         yield Finding("fault", role, "errors", f"its error queue held {'; '.join(errors)}", fix)
