@@ -20,7 +20,7 @@ Over = Annotated[
         "With none, the plan's sweep.toml is used.",
     ),
 ]
-_SHARED = "sim station lot limits select option operator allow_overdue deadline seed set defect like"
+_SHARED = "sim station limits select option operator allow_overdue deadline seed set defect like"
 
 
 @with_settings(*_SHARED.split())
@@ -32,6 +32,7 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of its own (results/sweep-PLAN).")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Measure the points that the folder lacks.")] = False,
     serial: Annotated[list[str] | None, typer.Option(metavar="SN", help="A part's serial; one for each part.")] = None,
+    lot: Annotated[str, typer.Option(metavar="ID", help="The parts' lot.", show_default=False)] = "",
     units: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many parts to sweep.")] = None,
     soak: Annotated[
         str | None, typer.Option(metavar="TIME", help="How long to stay at a temperature before measuring.")
@@ -54,6 +55,7 @@ def command(
     if len(folders := find_plans([plan])) != 1:
         raise InputError("a sweep takes one plan")
     settings.out = out or Path("results", f"sweep-{folders[0].name}")
+    settings.lot, settings.select = lot, settings.select or "full"  # here a lot does not imply production's tests
     run, serials, place = Run(settings), serial or [], "--over"
     if not (chosen := run.plan(folders[0])).has_chip:
         raise InputError(f"{chosen.folder}: a sweep needs a chip.toml and a fixture, to set its conditions with")
@@ -101,6 +103,8 @@ def _run(sweep: "Sweep", report: bool) -> int:
             try:
                 write_report([sweep.out], sweep.out / "report.html")
                 say(f"Report: {sweep.out / 'report.html'}")
+            except KeyboardInterrupt:
+                sweep.run.interrupts.signalled = True
             except HilError as error:
                 failure = failure or error
     if failure:

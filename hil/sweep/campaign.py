@@ -208,7 +208,9 @@ class Sweep(Observer):
             try:
                 unit = loop.unit(self.plan, serial, items=items, point={"TEMP": run.bench(self.plan)._temperature})
             finally:
-                run.store = store
+                with run.interrupts.shield():
+                    run.end()  # a unit that was interrupted as it began must not be finished in the other store
+                    run.store = store
         if unit.record.verdict not in ("pass", "fail"):
             cause = f"the contact check of {serial} gave no verdict: {unit.record.reason}"
             raise InputError(cause) if unit.bad_input else BenchError(cause)

@@ -146,9 +146,10 @@ def _section(anchor: int, sources: list[Source]) -> Html:
         body.append(tag("p", f"No curve against {', '.join(unmoved)}: too few readings follow it.", kind="note"))
     for label, data, parameter in sources:
         grid = shmoo.states(data, parameter)
-        # A shmoo of its own, where it is one of several that go wrong somewhere.
-        if (grid >= State.BEYOND).any() and len(data.parameters) > 1:
-            body += [tag("h3", label) if label else Html(""), shmoo.shmoo(data, grid)]
+        if (grid >= State.BEYOND).any():
+            same = np.array_equal(grid, shmoo.states(data))
+            own = tag("p", "Its shmoo is that of the whole sweep.", kind="note") if same else shmoo.shmoo(data, grid)
+            body += [tag("h3", label) if label else Html(""), own]
     return tag("section", Html(f'<a id="p{anchor}"></a>'), tag("h3", first.id, tag("small", first.title)), *body)
 
 
@@ -186,7 +187,7 @@ def page(sweeps: Sweeps) -> str:
         body += _troubles(label, data)
     bands = (
         "A curve is the median, and its band the whole range, over the conditions that its label does not name."
-        " Where it can, it keeps those within the row's."
+        " Readings that another axis takes outside the row's conditions are left out, unless too few others remain."
     )
     body += [tag("h2", "Curves"), tag("p", bands, kind="note")]
     body += [_section(anchor, some) for anchor, some in enumerate(sources.values())]

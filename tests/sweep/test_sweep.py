@@ -110,7 +110,7 @@ def test_a_folder_is_never_mixed_or_overwritten(hil, plan, exported, tmp_path):
 
 def test_a_shmoo_goes_below_where_the_contact_test_would_pass(hil, exported, tmp_path):
     arguments = ["-k", "contact or test_5v_rail", "--over", "I_5VOUT=1mA", "--over", "VCC=0.5,3.3"]
-    assert hil(*SMALL, *arguments, "--serial", "007", "--serial", "=1+1").returncode == 0
+    assert hil(*SMALL, *arguments, "--serial", "007", "--serial", "=1+1", "--lot", "L1").returncode == 0
     rows = exported("out")
     assert [(row["VCC"], row["outcome"]) for row in rows] == [("0.5", "info"), ("3.3", "pass")] * 2
     assert rows[0]["serial"] == "007" and rows[2]["serial"].endswith("=1+1")
