@@ -40,7 +40,7 @@ KINDS = [*SIGNALS, *LINK_FAULTS, "unplugged", "ignored"]
 def start(*arguments: object, does: str = "", **more: Any) -> "subprocess.Popen[str]":
     """The `hil` command, with all that it prints on one pipe."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     command = [sys.executable, "-m", "hil", *map(str, arguments)]
     return subprocess.Popen(command, encoding="utf-8", env=environment | {"TINY_DOES": does}, **pipes, **more)
 
@@ -88,7 +88,7 @@ class Result:
 
 
 def attempt(trial: Trial) -> Result:
-    result, killed = Result(trial), []
+    result, killed = Result(trial), list[float]()
     with tempfile.TemporaryDirectory() as folder, ServedBench(Plan(TINY), changes=trial.part) as bench:
         station, out = bench.write_station(Path(folder, "station.toml"), slack=0.5), Path(folder, "out")
 
