@@ -71,14 +71,17 @@ class Digital(Power):
         self._lines(*data, clock)
         return Parallel(self.pattern, data, clock)
 
-    def pulses(self, pin: str, count: int, width: Value, gap: Value) -> None:
-        """Pulse a pin away from its present level, in one USB packet so that no gap can fall inside the train."""
+    def pulses(self, pin: str, count: int, width: Value, gap: Value, *, lead: Value = 0.0) -> None:
+        """Pulse a pin away from its present level, in one USB packet so that no gap can fall inside the train.
+
+        With `lead`, the pin first goes to its other level and stays there that long, in the same packet.
+        """
         adapter, bits = self._lines(pin)
         if bits != [DATA] or adapter.outputs & 1:
             raise InputError(
                 f"{self._fixture.path}: pulses need {pin} on AD1, and AD0 free because it toggles meanwhile"
             )
-        program, seconds = pulse_train(adapter, count, number(width, "s"), number(gap, "s"))
+        program, seconds = pulse_train(adapter, count, number(width, "s"), number(gap, "s"), number(lead, "s"))
         self._run(adapter, program, 0, seconds)
 
     @contextmanager

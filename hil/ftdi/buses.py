@@ -116,7 +116,7 @@ class Parallel:
         self._pattern(steps)
 
 
-def pulse_train(adapter: Adapter, count: int, width: float, gap: float) -> tuple[bytes, float]:
+def pulse_train(adapter: Adapter, count: int, width: float, gap: float, lead: float = 0.0) -> tuple[bytes, float]:
     """Pulses away from AD1's present level, as one packet.
 
     A time is never short. It is up to 0.2 us long for every 8 slots, a slot being the common divisor of the two times.
@@ -125,10 +125,12 @@ def pulse_train(adapter: Adapter, count: int, width: float, gap: float) -> tuple
     if count < 1 or min(width, gap) <= 0 or not slot:
         raise InputError("a pulse train needs a count, a width and a gap above zero")
     wide, apart = round(width * 1e9) // slot, round(gap * 1e9) // slot
-    bits, idle = count * (wide + apart), adapter.levels >> DATA & 1
+    ahead = max(ceil(round(lead * 1e9) / slot), 0)
+    bits, idle = ahead + count * (wide + apart), (adapter.levels >> DATA & 1) ^ bool(ahead)
     if ceil(bits / 8) + 16 > PACKET:
         raise InputError("these pulses do not fit in one USB packet, so their timing cannot be guaranteed")
-    stream = int((f"{1 - idle}" * wide + f"{idle}" * apart) * count, 2)
+    adapter.pins({DATA: idle})  # only to remember where the train leaves the pin
+    stream = int(f"{idle}" * ahead + (f"{1 - idle}" * wide + f"{idle}" * apart) * count, 2)
     return adapter.rate(1e9 / slot)[0] + shifted(stream, bits), bits * slot * 1e-9
 
 
