@@ -1,5 +1,9 @@
 """One part of a lot, on the bench of this process."""
 
+import gc
+
+import pytest
+
 from hil.errors import BenchError, InputError
 from hil.production.defects import draw_defect
 from hil.run.loop import Loop
@@ -30,6 +34,19 @@ def try_part(loop: Loop, plan: Plan, serial: str) -> None:
         if run.interrupts.signalled or not run.interrupts.reason:
             raise
         run.interrupts.resume()
+        _forget_fixtures(loop.plans[plan])
     else:
         if unit.bad_input:
             raise InputError(unit.record.reason)
+
+
+def _forget_fixtures(items: list[pytest.Item]) -> None:
+    """pytest expects an interrupt to end it. A fixture left half made would fail every later part."""
+    items[0].session._setupstate.teardown_exact(None)
+    for fixture in gc.get_objects():  # pytest's own list lacks parameters, and its name changes between versions
+        if issubclass(type(fixture), pytest.FixtureDef):
+            fixture.cached_result = None
+            fixture._finalizers.clear()
+    for item in items:
+        if isinstance(item, pytest.Function):
+            item._initrequest()

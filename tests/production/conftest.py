@@ -27,9 +27,7 @@ class Project:
         self.folder, self.plan, self._stack = folder, folder / "testplans" / "widget", stack
         shutil.copytree(Path(__file__).with_name("project"), folder, dirs_exist_ok=True)
         (self.plan / "steps.py").rename(self.plan / "test_widget.py")
-        (folder / "locks").mkdir()  # simulated sites of different tests need not take turns
         self._environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
-        self._environment |= dict.fromkeys(("TMPDIR", "TEMP"), str(folder / "locks"))
 
     def script(self, *acts):
         """For SIM-0001 and those after it."""

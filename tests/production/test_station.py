@@ -81,6 +81,14 @@ def test_an_abort_strikes_only_the_part_that_it_was_meant_for(station):
             assert (unit["verdict"], [check.id for check in store.checks(unit["key"])]) == ("pass", ["first", "vout"])
 
 
+def test_an_abort_inside_a_fixture_does_not_fail_the_next_part(station):
+    station.post("scan", serial="STALL")
+    station.project.wait_for("holding-STALL")
+    station.post("abort")
+    assert station.wait()["unit"]["verdict"] == "aborted"
+    assert station.test("AFTER")["verdict"] == "pass"
+
+
 def test_an_answer_goes_only_to_its_own_question(station):
     station.post("scan", serial="ASK1")
     old = station.project.until(lambda: station.state()["sites"][0]["question"])["id"]

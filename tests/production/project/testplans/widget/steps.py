@@ -22,6 +22,9 @@ def wait_for(name):
 def part(check):
     serial = check.__self__.record.serial
     script = json.loads(Path("script.json").read_text()) if Path("script.json").exists() else {}
+    if "STALL" in serial:
+        Path(f"holding-{serial}").touch()
+        wait_for("ever")
     return serial, script.get(serial, serial)
 
 
