@@ -2,7 +2,7 @@
 
 import pytest
 
-from ..adm884x.inputs import PWM_ENDS, pwm
+from ..adm884x.inputs import pwm
 
 # The two duties differ, so that a display that follows the wrong pin shows.
 SUB, MAIN = 0.4, 0.6
@@ -13,18 +13,13 @@ def entry(ctrl1, ctrl2):
     return {1: ("CTRL2", ctrl2), 5: ("CTRL1", ctrl1)}
 
 
-@PWM_ENDS
-def test_pwm_on_main(bench, dut, check, end):
-    pwm(bench, dut, check, end, [entry(0, MAIN), entry(1, MAIN)])
+def test_slowest_pwm(bench, dut, check):
+    """With the other pin low, only the timeout keeps the pump running between pulses."""
+    pwm(bench, dut, check, "min", [entry(0, MAIN), entry(0.1, 0), entry(SUB, MAIN)])
 
 
-@PWM_ENDS
-def test_pwm_on_sub(bench, dut, check, end):
-    pwm(bench, dut, check, end, [entry(SUB, 0), entry(SUB, 1)])
-
-
-def test_slowest_pwm_on_both(bench, dut, check):
-    pwm(bench, dut, check, "min", [entry(SUB, MAIN), entry(0.9, 0.1)])
+def test_fastest_pwm_on_one(bench, dut, check):
+    pwm(bench, dut, check, "max", [entry(1, MAIN), entry(SUB, 1)])
 
 
 @pytest.mark.production

@@ -8,8 +8,6 @@ from hil import Bench, Reading
 
 from .driver import CONTROLS, Check, LedDriver
 
-PWM_ENDS = pytest.mark.parametrize("end", ["min", "max"])
-
 
 @pytest.mark.production
 def test_truth_table(dut: LedDriver, check: Check) -> None:

@@ -101,7 +101,7 @@ def test_filtered_pwm_dimming(bench: Bench, dut: LedDriver, check: Check) -> Non
     bench.switch("dimming")
     bench.switch("filter")
     dut.enable()
-    for duty in (0.25, 0.5, 0.75):
+    for duty in (0.2, 0.4, 0.6):
         bench.square("VPWM", "10 kHz", "0 V", "2.5 V", duty)
         bench.wait("30 ms")  # eight time constants of the filter
         iset = dimmed_iset(bench, Reading(2.5 * duty, "V", 0.025 * duty), bench.part("r_filter") * 2)
