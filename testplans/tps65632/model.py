@@ -175,6 +175,6 @@ class Model(ChipModel):
             self.drive("VPOS", self._vpos(round(vin, 3)) * drift, 0.008, source=most, tau=1e-5, slew=SLEW)
         if self.negative:
             most = 0.22 if "weak_vneg" in self.defect else 0.5
-            self.drive("VNEG", self._vneg() * drift - 0.002 * line, 0.02, sink=most, tau=2e-5, slew=SLEW)
+            self.drive("VNEG", self._vneg() * drift - 0.0004 * line, 0.006, sink=most, tau=2e-5, slew=SLEW)
         watts = sum(max(self.v(pin) * self.i(pin), 0.0) for pin in ("AVDD", "VPOS", "VNEG"))
         self.draw("VIN", round(watts / EFFICIENCY / max(vin, 2.3), 4) + 1e-3 * self.positive, knee=0.5)

@@ -83,10 +83,16 @@ def test_programming_before_vneg_starts(bench, dut, check):
 
     bench.switch("panel")
     dut.enable_avdd()
-    bench.wait("10 ms")  # for what an earlier test left on VNEG to drain
     pins, span = {"CTRL": ("0 V", "4.6 V"), "VNEG": ("-6 V", "0 V")}, bench.limit("t_scp", "max") * 1.5
-    shot = bench.capture(pins, span, trigger="CTRL", level="1.3 V", stimulus=start_and_program, points=8000)
-    if shot["CTRL"].crossing("1.3 V", "falling") > bench.limit("t_scp", "min") - "1 ms":
-        raise BenchError("the PC was too slow to send the pulses before VNEG may start")
+    # The train is a USB write of its own. Only the trace of CTRL, which the part cannot change, calls for another try.
+    for _ in range(10):
+        bench.wait("10 ms")  # for what is left on VNEG to drain
+        shot = bench.capture(pins, span, trigger="CTRL", level="1.3 V", stimulus=start_and_program, points=8000)
+        sent = shot["CTRL"].crossing("1.3 V", "falling")
+        if sent.valid and sent < bench.limit("t_scp", "min") - "1 ms":
+            break
+        dut.shut_down()
+    else:
+        raise BenchError("the scope saw no pulses on CTRL before VNEG may start: the PC is too slow or too busy")
     check("early_default", shot["VNEG"].minimum() < (ideal_vneg(35) + bench.limit("vneg", "typ")) / 2)
     check_count(bench, check, 35)
