@@ -10,6 +10,12 @@ def ideal_vneg(count: int) -> Reading:
     return Reading(-(5.4 - (count - 1) * 0.1), "V")
 
 
+def _checked(count: int) -> int:
+    if count not in COUNTS:
+        raise ValueError(f"{count} is not a pulse count from 1 to 41")
+    return count
+
+
 class Driver:
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
@@ -24,6 +30,10 @@ class Driver:
         self.bench.drive("CTRL", 1)
         self.bench.wait(self.bench.limit("t_init", "max"))
 
+    def start_at(self, count: int) -> None:
+        """Start and send a count in one USB packet, so that it is stored before VNEG starts however busy the PC is."""
+        self.bench.pulses("CTRL", _checked(count), "10 us", "10 us", lead=self.bench.limit("t_init", "max"))
+
     def enable(self) -> None:
         """Bring up all three rails, in their order."""
         self.enable_avdd()
@@ -37,9 +47,7 @@ class Driver:
 
     def send(self, count: int, low: Reading | str = "10 us", high: Reading | str = "10 us") -> None:
         """One train, in one USB packet: a gap between packets is long enough to store half a count."""
-        if count not in COUNTS:
-            raise ValueError(f"{count} is not a pulse count from 1 to 41")
-        self.bench.pulses("CTRL", count, low, high)
+        self.bench.pulses("CTRL", _checked(count), low, high)
         self.bench.wait(self.bench.limit("t_store", "max"))
 
     def program(self, count: int, low: Reading | str = "10 us", high: Reading | str = "10 us") -> None:

@@ -4,7 +4,7 @@ from bisect import bisect
 
 import pytest
 
-from hil import BenchError, Linearity, Reading
+from hil import Linearity, Reading
 
 from .driver import COUNTS, ideal_vneg
 
@@ -77,22 +77,10 @@ def test_shutdown_restores_default(bench, dut, check, running):
 
 @pytest.mark.production
 def test_programming_before_vneg_starts(bench, dut, check):
-    def start_and_program():
-        dut.start()
-        dut.send(35)
-
     bench.switch("panel")
     dut.enable_avdd()
+    bench.wait("10 ms")  # for what an earlier test left on VNEG to drain
     pins, span = {"CTRL": ("0 V", "4.6 V"), "VNEG": ("-6 V", "0 V")}, bench.limit("t_scp", "max") * 1.5
-    # The train is a USB write of its own. Only the trace of CTRL, which the part cannot change, calls for another try.
-    for _ in range(10):
-        bench.wait("10 ms")  # for what is left on VNEG to drain
-        shot = bench.capture(pins, span, trigger="CTRL", level="1.3 V", stimulus=start_and_program, points=8000)
-        sent = shot["CTRL"].crossing("1.3 V", "falling")
-        if sent.valid and sent < bench.limit("t_scp", "min") - "1 ms":
-            break
-        dut.shut_down()
-    else:
-        raise BenchError("the scope saw no pulses on CTRL before VNEG may start: the PC is too slow or too busy")
+    shot = bench.capture(pins, span, trigger="CTRL", level="1.3 V", stimulus=lambda: dut.start_at(35))
     check("early_default", shot["VNEG"].minimum() < (ideal_vneg(35) + bench.limit("vneg", "typ")) / 2)
     check_count(bench, check, 35)
