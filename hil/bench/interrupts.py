@@ -38,6 +38,7 @@ class Interrupts:
     def __init__(self) -> None:
         self.reason = ""  # why the run is being aborted
         self.signalled = False  # whether it came from outside the process, so that the whole run must end
+        self.powering = False  # whether a test that is stuck could leave real outputs on
         self._own = self._raised = False
         self._shields = 0
         self._previous: dict[int, Any] = {}
@@ -114,7 +115,7 @@ class Interrupts:
         """Zero for a test that may take any time; None between tests."""
         why = f"{what} ran past its {seconds or 0:g} s deadline"
         self._deadline = None if seconds is None else (time.monotonic() + (seconds or inf), why)
-        if self._watching:
+        if self._watching and self.powering:
             # A call that never lets go of the interpreter stops `_watch` too. This timer needs no interpreter.
             faulthandler.cancel_dump_traceback_later()
             if seconds:

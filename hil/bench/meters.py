@@ -259,17 +259,21 @@ class Meters(Digital):
         if step <= 0:
             raise InputError("a threshold search needs a resolution above zero")
 
-        def trial(volts: float) -> bool:
+        def put(volts: float) -> None:
             if pin in self._steps:
                 self.supply(pin, volts)
             else:
                 self.force(pin, volts, limit)
+
+        def trial(volts: float) -> bool:
+            put(volts)
             if volts == first and reset:
                 reset()
             self._settle()
             return bool(tripped())
 
         def unfound(volts: float, why: str) -> Reading:
+            put(volts)
             self._prove_contact(pin)
             return self._vouched(Reading(volts, "V", problem=f"{pin} {why} {format_quantity(volts, 'V')}", absent=True))
 
@@ -287,7 +291,7 @@ class Meters(Digital):
             armed = not trial(middle)
             near, far = (middle, far) if armed else (near, middle)
         # A source is less exact than the DMM, so the last setting that did not trip is measured where a route allows.
-        trial(near)
+        put(near)  # not a trial: `tripped` may move the pin, as it must to clock something in
         source = self._rig.use(self._applied[pin].terminal.role, Source)
         edge = self._prove_contact(pin) or source.accuracy(near)
         edge = self._vouched(replace(edge + (far - near) / 2, uncertainty=edge.uncertainty + abs(far - near) / 2))

@@ -107,8 +107,7 @@ class SimulatedWires(Wires):
         return self.world.adapters[self._roles[role]].device()
 
     def close(self) -> None:
-        self.world.close()
-        self._manager.close()
+        self.world.close()  # the manager stays, since a run may come back to this plan
 
 
 def simulated_station(roles: Iterable[str], like: Station | None = None) -> Station:

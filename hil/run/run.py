@@ -145,7 +145,7 @@ class Run:
         if self._open is not plan:
             self._close_bench()
             self.interrupts.install()
-            self._open = plan
+            self._open, self.interrupts.powering = plan, self._benches[plan]._rig.wires.physical
             try:
                 self._benches[plan]._open(self.site == 1)
             except HilError:

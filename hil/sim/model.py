@@ -57,8 +57,8 @@ class ChipModel:
         self._servo_volts: dict[str, float] = {}
         self._seated = self._timeless = True
         # What the last `update` depended on. It is not run again until some of that, or the model's state, changes.
-        self._watched: set[str] = set()
-        self._current: tuple[float, set[str]] | None = None
+        self._watched: dict[str, tuple[float, float]] = {}  # each pin's voltage, and the change that would matter
+        self._current: tuple[float, dict[str, tuple[float, float]]] | None = None
         self._forget()
         self.start()
 
@@ -95,12 +95,14 @@ class ChipModel:
 
     def v(self, pin: str) -> float:
         """The voltage that the pin is settling to."""
-        self._watched.add(pin)
-        return self._network.volts[pin]
+        volts = self._network.volts[pin]
+        self._watched.setdefault(pin, (volts, 2e-6))
+        return volts
 
     def i(self, pin: str) -> float:
         """The current out of the pin, from its `drive`, `servo`, `draw` and `resistor`."""
-        volts, amps = self.v(pin), 0.0
+        volts, amps = self._network.volts[pin], 0.0
+        self._watched[pin] = (volts, 0.0)  # behind a low resistance, any change of voltage is one of current
         for drive in self._applied.get(pin, ()):
             amps += drive.current(volts)
         return amps
@@ -111,7 +113,7 @@ class ChipModel:
         return min(levels), max(levels)
 
     def capacitance(self, pin: str) -> float:
-        self._watched.add(pin)
+        self._watched[pin] = (self._network.volts[pin], 0.0)
         return sum(self._network.farads[node] for node in self._network.net(pin))
 
     def since(self, pin: str) -> float:
@@ -183,14 +185,20 @@ class ChipModel:
         self._servos: dict[str, Servo] = {}
         self._waves: dict[str, list[Callable[[Samples], Samples]]] = defaultdict(list)
 
+    def _up_to_date(self) -> bool:
+        if not self._current or self._current[0] != self.temperature:
+            return False
+        volts, seen = self._network.volts, self._current[1]
+        return all(abs(volts[pin] - seen[pin][0]) < seen[pin][1] for pin in self._network.disturbed & seen.keys())
+
     def _refresh(self, remove: bool = False) -> None:
         """Run `update` and put the differences into the network."""
-        bridges, disturbed, current = self._bridges, self._network.disturbed, self._current
-        if current and not remove and current[0] == self.temperature and disturbed.isdisjoint(current[1]):
+        if not remove and self._up_to_date():
             return
+        bridges = self._bridges
         self._forget()
-        disturbed.clear()
-        self._watched, self._timeless = set(), True
+        self._network.disturbed.clear()
+        self._watched, self._timeless = {}, True
         if not remove:
             self.update()
         self._current = (self.temperature, self._watched.copy()) if self._timeless else None

@@ -118,7 +118,10 @@ class Network:
         return group
 
     def _on(self, net: list[str]) -> list[Drive]:
-        return [drive for node in net for drive in self._drives[node].values()]
+        drives: list[Drive] = []
+        for node in net:
+            drives += self._drives[node].values()
+        return drives
 
     def solve(self) -> list[str]:
         """Solve whatever was touched. Returns the nodes that moved."""
@@ -166,8 +169,10 @@ class Network:
             tau = max(tau, farads * self._resistance(group, index))
         return tau, slew, delay
 
-    def _level(self, nodes: Iterable[str], time: float) -> float:
+    def _level(self, nodes: list[str], time: float) -> float:
         """What the nodes come to when their charge is shared."""
+        if len(nodes) == 1:
+            return self.history[nodes[0]].at(time)
         charge = farads = 0.0
         for node in nodes:
             charge += self.farads[node] * self.history[node].at(time)

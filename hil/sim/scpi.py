@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from inspect import CO_VARARGS
 from random import Random
 from typing import Any, ClassVar, TypeVar
@@ -34,6 +34,7 @@ class ScpiError(Exception):
         self.code, self.text = code, text or ERRORS[code]
 
 
+@lru_cache(maxsize=4096)
 def split(text: str, separator: str) -> list[str]:
     """At separators that are outside quotes and brackets."""
     if not re.search("[\"'(]", text):

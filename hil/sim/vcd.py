@@ -14,10 +14,10 @@ class Dump:
     def __init__(self, path: Path, fixture: Fixture, circuit: Circuit) -> None:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("w", encoding="utf-8")
+            path.touch()
         except OSError as error:
             raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-        self._logic, self._circuit = fixture.logic, circuit
+        self._path, self._logic, self._circuit = path, fixture.logic, circuit
         self._levels = dict.fromkeys(fixture.logic, False)
         self._changes: list[tuple[float, str, bool]] = []
         circuit.listeners.append(self._listen)
@@ -39,7 +39,10 @@ class Dump:
             self._changes += [(origin + count * period, pin, True), (origin + (count + duty) * period, pin, False)]
 
     def close(self) -> None:
-        with self._file, VCDWriter(self._file, timescale="1 ns", comment="simulated") as writer:
+        with (
+            self._path.open("w", encoding="utf-8") as file,
+            VCDWriter(file, timescale="1 ns", comment="simulated") as writer,
+        ):
             wires = {pin: writer.register_var("chip", pin, "wire", size=1, init=0) for pin in self._logic}
             for time, pin, high in sorted(self._changes, key=lambda change: change[0]):
                 writer.change(wires[pin], round(time * 1e9), high)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
@@ -21,6 +21,7 @@ LINES = [f"AD{n}" for n in range(8)] + [f"AC{n}" for n in range(8)]
 CARDS = {"34901A": "multiplexer", "DAQM901A": "multiplexer", "34903A": "actuator", "DAQM903A": "actuator"}
 
 
+@cache
 def kind_of(role: str) -> str:
     """`smu2` is an smu."""
     if match := re.fullmatch(rf"({'|'.join(KINDS)})([0-9]*|_\w+)", role):

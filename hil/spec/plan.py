@@ -85,6 +85,8 @@ class Plan:
 
     def module(self, name: str) -> ModuleType | None:
         """`driver` or `model`, imported so that relative imports reach this folder and its neighbours."""
+        if loaded := sys.modules.get(f"{self.package}.{name}"):
+            return loaded
         if not (path := self.folder / f"{name}.py").is_file():
             return None
         try:

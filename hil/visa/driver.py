@@ -1,6 +1,7 @@
 """What every driver shares: its profile's command templates, and a memory of what the instrument already holds."""
 
 from collections.abc import Hashable
+from functools import lru_cache
 from itertools import pairwise
 from string import Formatter
 from typing import ClassVar
@@ -16,6 +17,11 @@ _COMMON = ("setup", "error?", "complete?", "language?", "ready?", "calibrated?")
 class _Template(Formatter):
     def format_field(self, value: object, format_spec: str) -> str:
         return format(value, format_spec or (".9g" if isinstance(value, float) else ""))
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _filled(line: str, **values: object) -> str:
+    return _Template().vformat(line, (), values)
 
 
 def fields_of(lines: list[str]) -> set[str]:
@@ -83,7 +89,7 @@ class Driver:
         return name in self.profile.commands
 
     def lines(self, name: str, **values: object) -> list[str]:
-        return [_Template().vformat(line, (), values) for line in self.profile.commands.get(name, ())]
+        return [_filled(line, **values) for line in self.profile.commands.get(name, ())]
 
     def unless_held(self, slot: Hashable, lines: list[str]) -> list[str]:
         """Nothing, if these are what was last sent for `slot`."""

@@ -15,6 +15,7 @@ from hil.errors import BenchError
 from hil.spec.profile import Profile
 
 PATIENCE = 1.0  # seconds allowed on top of twice the time that the work should take
+_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 MAX_BLOCK = 500_000_000
 
 
@@ -217,8 +218,8 @@ class Link:
 
     def numbers(self, commands: Sequence[str], count: int, seconds: float = 0.0, repeat: bool = True) -> list[float]:
         reply = self.ask(commands, seconds, repeat)
-        fields = re.split(r"\s*[,;]\s*", reply)
-        if len(fields) != count or not all(re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", f) for f in fields):
+        fields = reply.replace(";", ",").split(",")
+        if len(fields) != count or not all(map(_NUMBER.fullmatch, fields)):
             self._in_step = False
             raise self.fail(f"{commands[-1]!r} was answered with {reply[:80]!r}, which is not {count} number(s)")
         return [float(field) for field in fields]
@@ -247,6 +248,8 @@ class Link:
 
     def _is_error(self, reply: str) -> bool:
         """By the code alone, since every maker words "no error" differently."""
+        if reply.startswith(("+0,", "0,")):
+            return False
         if not (code := re.match(r"[+-]?\d+(?=,|$)", reply)):
             self._in_step = False
             raise self.fail(f"the error query was answered with {reply[:80]!r}")

@@ -119,6 +119,17 @@ def test_each_threshold_of_an_input_with_hysteresis_is_found_from_its_own_side(b
     assert not bench.threshold("EN", 0, 0.5, on, "5 mV").valid
 
 
+def test_a_threshold_is_not_where_the_probing_left_the_pin(bench, world):
+    world.insert("1", {"enable_high": 0.9}, [])
+
+    def off():
+        found = bench.settled("OUT", "50 mV") < "1 V"
+        bench.force("EN", 2)
+        return found
+
+    assert bench.threshold("EN", 2, 0, off, "5 mV").value == pytest.approx(0.8, abs=0.005)
+
+
 def test_the_model_reports_stress_when_a_rating_file_is_wrong(project):
     project.edit("chip.toml", 'OUT = { min = "-0.3 V", max = "6 V" }', 'OUT = { min = "-0.3 V", max = "9 V" }')
     with hil.open_bench(project.plan, sim=True) as bench:
