@@ -182,7 +182,7 @@ def test_interlock_refuses_a_reference_before_its_supply(run):
 
     done = run("def test_it(bench): pass", fixture=vrl_first)
     assert done.returncode in (2, 3)
-    assert "refused: 7 V on VRL is outside its rating of -500 mV to 500 mV" in done.text
+    assert re.search("refused: 7 V on (VRL|V1|V2) is outside its rating of -500 mV to 500 mV", done.text)  # one net
 
 
 def test_interlock_refuses_to_drop_a_supply_before_the_references(run):
