@@ -1,4 +1,4 @@
-"""The framework's own cost, beside OpenHTF's and bare pytest's. Whole commands are timed, and the best of several kept."""
+"""The framework's own cost, beside OpenHTF's and bare pytest's. Whole commands are timed; the best run is kept."""
 
 import sqlite3
 import subprocess

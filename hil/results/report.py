@@ -63,7 +63,12 @@ def test_details(checks: Sequence[CheckRecord], traces: Sequence[TraceRecord]) -
     """A test that passed shows its first two plots; the store keeps them all."""
     most = 2 if all(check.outcome in ("pass", "info") for check in checks) else 8
     plots = [list(group) for _, group in groupby(traces, lambda trace: trace.about["plot"])][:most]
-    return tag("div", checks_table(checks) if checks else "", *map(plot_traces, plots), kind="hil")
+    images = []
+    for together in plots:  # ripple would be a flat line beside a logic edge, so it gets axes of its own
+        coarsest = max(trace.about.get("step", 0.0) for trace in together)
+        fine = [trace for trace in together if trace.about.get("step", 0.0) < coarsest / 15]
+        images += [plot_traces(some) for some in (fine, [trace for trace in together if trace not in fine]) if some]
+    return tag("div", checks_table(checks) if checks else "", *images, kind="hil")
 
 
 def time_spent(unit: UnitRecord) -> str:

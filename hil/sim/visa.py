@@ -70,7 +70,7 @@ class _Library(VisaLibraryBase):
 
 
 def address(role: str) -> str:
-    return f"TCPIP0::{role}.invalid::5025::SOCKET"
+    return f"ftdi://{role}.invalid" if role.startswith("ftdi") else f"TCPIP0::{role}.invalid::5025::SOCKET"
 
 
 def resource_manager(instruments: dict[str, Instrument]) -> ResourceManager:

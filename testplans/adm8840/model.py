@@ -181,7 +181,7 @@ class Model(ChipModel):
         for pin, row, share in zip(("5VOUT", "+15VOUT", "-15VOUT"), ("5v", "p15", "n15"), (200, 1e4, 1e4), strict=True):
             self.ripple(pin, p[f"ripple_{row}"] * abs(self.i(pin)) * share, hertz)
         since, size = self.load_stepped
-        tau = p["transient_5v"] / log(6)  # a 60 mV dip at 5 mA, back within 10 mV in the response time
+        tau = p["transient_5v"] / log(3)  # a 60 mV dip at 5 mA, back within 20 mV in the response time
         self.wave("5VOUT", lambda t: -12 * size * np.exp(-np.maximum(t - since, 0) / tau) * (t >= since))
         self.drive("C1+", 1.5 * vcc, 20.0)
         self.wave("C1+", lambda t: vcc * ((t * hertz % 1 < 0.5) - 0.5))

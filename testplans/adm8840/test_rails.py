@@ -75,8 +75,8 @@ def test_load_transient(bench, dut, check):
     dut.enable()
     pins = {"5VOUT": "0.25 V", "STEP": ("-0.5 V", "6 V")}
     shot = bench.capture(pins, "50 us", trigger="STEP", level="1.5 V", stimulus=lambda: bench.switch("load_step"))
-    # The ripple is as large as the band, so half of it is allowed on top.
-    check("transient_5v", shot["5VOUT"].settling(bench.limit("ripple_5v", "typ") * 1.5))
+    # The band must be well clear of the ripple, or a ripple peak would decide the time.
+    check("transient_5v", shot["5VOUT"].settling(bench.limit("ripple_5v", "typ") * 2))
 
 
 @pytest.mark.conditions(I_5VOUT="5 mA")
