@@ -31,7 +31,7 @@ class Interlock:
         """Every node that a source or a logic line reaches. A line may be high or low at any time."""
         joined, spans = self.joined(closed), dict[str, tuple[float, float]]()
         for node, span in sources.items():
-            net = joined.get(node, {node})
+            net = sorted(joined.get(node, {node}), key=lambda other: (other != node, other))
             if others := [other for other in net if other != node and (other in sources or other == GROUND)]:
                 raise InterlockError(f"refused: the source on {node} would be shorted to {others[0]}")
             spans |= dict.fromkeys(net, span)

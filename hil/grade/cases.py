@@ -18,6 +18,7 @@ class Case:
     kind: str  # good, parametric, functional or bench
     tests: list[str] | None = None  # those that it bears on; None is the whole plan
     defects: list[str] = field(default_factory=list)
+    also: list[str] = field(default_factory=list)  # tests to run even after the unit has failed
     # For a parametric case: the row, +1 for its max or -1 for its min, and the good part's checks of it.
     row: str = ""
     side: int = 0

@@ -74,9 +74,11 @@ class _Round:
 
     def cases(self) -> Iterator[Case]:
         folder, findings = str(self.plan.folder), self.grade.findings
+        # Only a named defect can prove a check that has no property, so their tests run whatever has failed before.
+        unproved = list(dict.fromkeys(check.test for check in self.limited if check.id not in self.properties))
         for name in defects_of(model_of(self.plan)):
             if name not in findings or not findings[name].caught:
-                yield Case(folder, name, "functional", defects=[name])
+                yield Case(folder, name, "functional", defects=[name], also=unproved)
         for name, finding in findings.items():
             if finding.kind == "parametric" and not finding.caught:
                 row, side = next(
@@ -85,7 +87,7 @@ class _Round:
                 checks = [c for c in self.limited if c.id == row and (c.max if side > 0 else c.min) is not None]
                 if checks and row in self.properties:
                     tests = list(dict.fromkeys(check.test for check in checks))
-                    yield Case(folder, name, "parametric", tests, [], row, side, self.properties[row], checks)
+                    yield Case(folder, name, "parametric", tests, [], [], row, side, self.properties[row], checks)
                 elif checks:
                     finding.detail = "the model has no such property, and no named defect fails this row"
         for fault, affected in self._bench_faults():

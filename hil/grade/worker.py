@@ -66,9 +66,11 @@ class Worker:
         item.ihook.pytest_runtest_logreport(report=report)
         return True
 
+    def _items(self, case: Case) -> dict[str, pytest.Item]:
+        return {test_name(item): item for item in self.loop.plans.get(self.run.plan(Path(case.folder)), ())}
+
     def _try(self, case: Case, tests: list[str] | None, stop: bool, value: float | None = None) -> Trial:
-        plan = self.run.plan(Path(case.folder))
-        items = {test_name(item): item for item in self.loop.plans.get(plan, ())}
+        plan, items = self.run.plan(Path(case.folder)), self._items(case)
         self.run.settings.stop_on_fail = stop
         record = self.loop.unit(
             plan,
@@ -81,7 +83,15 @@ class Worker:
 
     def _grade(self, case: Case) -> dict[str, Any]:
         if case.kind != "parametric":
-            trial = self._try(case, case.tests, stop=case.kind == "bench")
+            trial = self._try(case, case.tests, stop=case.kind != "good")
+            rest = [name for name in case.also if name not in self.watcher.used]
+            if (
+                rest
+                and trial.checks
+                and trial.verdict == "fail"
+                and not self._items(case)[trial.checks[-1].test].get_closest_marker("contact")
+            ):
+                trial.checks = trial.checks + self._try(case, rest, stop=False).checks
             return {"trial": trial, "used": self.watcher.used, "properties": self.watcher.world.circuit.model.p}
         first = nominal(case)
         tests = sorted(case.tests or (), key=lambda name: name != first.test)
