@@ -15,7 +15,7 @@ def entry(ctrl1, ctrl2):
 
 def test_slowest_pwm(bench, dut, check):
     """With the other pin low, only the timeout keeps the pump running between pulses."""
-    pwm(bench, dut, check, "min", [entry(0, MAIN), entry(0.1, 0), entry(SUB, MAIN)])
+    pwm(bench, dut, check, "min", [entry(0, MAIN), entry(0.2, 0), entry(SUB, MAIN)])
 
 
 def test_fastest_pwm_on_one(bench, dut, check):

@@ -16,7 +16,7 @@ def test_brightness_levels(dut, check):
 
 
 def test_slowest_pwm(bench, dut, check):
-    pwm(bench, dut, check, "min", [{1: ("CTRL2", duty)} for duty in (0.1, 0.5, 0.9)])
+    pwm(bench, dut, check, "min", [{1: ("CTRL2", duty)} for duty in (0.2, 0.5, 0.8)])
 
 
 @pytest.mark.production

@@ -22,7 +22,10 @@ def test_truth_table(dut: LedDriver, check: Check) -> None:
 
 
 def pwm(bench: Bench, dut: LedDriver, check: Check, end: str, entries: Sequence[dict[int, tuple[str, float]]]) -> None:
-    """An entry gives each LED to be read its control pin and that pin's duty. Duties of 0 and 1 are steady levels."""
+    """An entry gives each LED to be read its control pin and that pin's duty. Duties of 0 and 1 are steady levels.
+
+    Keep the others from 0.2 to 0.8, so that an LED that is dark or stuck on is well outside the window of pwm_error.
+    """
     leds, hertz = list(entries[0]), bench.limit("pwm_frequency", end)
     dut.enable()
     full = dut.led_currents(leds, "1 mV")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import Bench, Reading
+from hil import Bench, Reading, extremes
 
 from .driver import Check, LedDriver
 
@@ -17,8 +17,9 @@ def test_accuracy(bench: Bench, dut: LedDriver, check: Check) -> None:
         currents[f"FB{led}"] = bench.current(f"FB{led}", within="20 uA")
         dut.release_sink(led)
     mean = sum(currents.values(), Reading(0.0, "A")) / len(currents)
+    lowest, highest = extremes(currents.values())
+    check("led_matching", ((highest - lowest) / mean).percent())
     for pin, current in currents.items():
-        check("led_matching", (current / mean - 1).percent(), at={"PIN": pin})
         check("led_accuracy", (current / ideal - 1).percent(), at={"PIN": pin})
     check("iset_ratio", mean / ideal * bench.limit("iset_ratio", "typ"))
 

@@ -22,7 +22,7 @@ class LedModel(ChipModel):
         "mode_2x_to_1p5x": (3.36, 0.012),
         "mode_1x_to_1p5x": (4.77, 0.015),
         "mode_1p5x_to_1x": (4.81, 0.015),
-        "led_matching": (0.0, 0.35),
+        "led_matching": (0.35, 0.25),
         "led_accuracy": (0.0, 0.3),
         "led_current": (0.0, 60e-6),
         "iset_window": (1.18, 0.008),
@@ -67,12 +67,11 @@ class LedModel(ChipModel):
         self.timer = self.after(0.0, lambda: None)
         self.timer.cancel()
         self.rose = dict.fromkeys(CONTROLS, -inf)
-        # One sink is the worst matched, and the others make up for it in the mean.
-        worst, scatter = self.random.randrange(self.sinks), [self.random.uniform(0, 0.02) for _ in range(self.sinks)]
-        self.mismatch = [
-            self.p["led_matching"] * (1 if n == worst else 1 / (1 - self.sinks)) for n in range(self.sinks)
-        ]
-        self.headroom = [0.0, *scatter[1:]]  # the first sink needs the most voltage
+        # Two sinks are the whole mismatch apart, and the others lie midway.
+        self.mismatch = [self.p["led_matching"] * part for part in (0.5, -0.5, *[0.0] * (self.sinks - 2))]
+        self.random.shuffle(self.mismatch)
+        # The first sink needs the most voltage.
+        self.headroom = [0.0, *(self.random.uniform(0, 0.02) for _ in range(self.sinks - 1))]
         self.boundaries = [self._boundary(*names) for names in BOUNDARIES]
 
     def _boundary(self, falling: str, rising: str) -> tuple[float, float]:

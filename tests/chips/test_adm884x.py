@@ -18,10 +18,10 @@ FULL = {"adm8845": (1, 1), "adm8846": (0, 1)}
 class Socket:
     """A powered part. Currents are read from the circuit itself, so no plan or driver is involved."""
 
-    def __init__(self, run, chip):
+    def __init__(self, run, chip, **changes):
         plan = run.plan(ROOT / "testplans" / chip)
         run.prepare([plan])
-        self.bench = run.begin(plan, 0).bench
+        self.bench = run.begin(plan, 0, changes=changes).bench
         self.world = self.bench._rig.wires.world
         self.leds = range(1, 7 if chip == "adm8845" else 6)
         self.bench.power_on()
@@ -43,7 +43,7 @@ class Socket:
 @pytest.fixture
 def socket():
     run = Run(Settings(sim=True, serial="ONE"))
-    yield lambda chip="adm8845": Socket(run, chip)
+    yield lambda chip="adm8845", **changes: Socket(run, chip, **changes)
     run.close()
 
 
@@ -106,6 +106,16 @@ def test_filtered_pwm_formula(socket, duty, each):
     part.bench.switch("filter")
     part.bench.square("VPWM", "10 kHz", "0 V", "2.5 V", duty)
     assert part.milliamps() == near([each] * 5)
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_two_leds_too_far_apart_fail_though_each_is_near_the_mean(socket, hil, chip):
+    """1.6 % of 20 mA is 0.32 mA, and each LED is within 0.8 % of the mean."""
+    currents = socket(chip, led_matching=1.6).milliamps()
+    assert max(currents) - min(currents) == pytest.approx(0.32, abs=0.01)
+    done = hil("run", chip, "--sim", "--select", "production", "--set", "led_matching=1.6")
+    assert done.returncode == 1
+    assert "led_matching" in done.stdout
 
 
 def test_modes_and_their_hysteresis(socket):
