@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import Linearity, Reading, extremes
+from hil import BenchError, Linearity, Reading, extremes
 
 from .driver import CODES
 
@@ -19,29 +19,36 @@ def read_set(bench, dut, code):
     return bench.voltage("SET", within="0.15 mV")
 
 
-def transfer(bench, dut, check, codes):
+def steps(bench, dut, check, codes):
     dut.unlock()
-    top = full_scale(bench)
-    lsb, volts = top / 127, {code: read_set(bench, dut, code) for code in codes}
-    check("set_zero_scale", volts[127].in_units_of(lsb))
-    check("set_full_scale", (volts[0] - top).in_units_of(lsb))
-    check("set_ratio", volts[0] / top * bench.limit("set_ratio", "typ"))
-    check("set_resolution", sum(volts[0] - volts[bit] > lsb * bit / 4 for bit in BITS))
+    volts = {code: read_set(bench, dut, code) for code in codes}
     line = Linearity(list(volts), list(volts.values()))
     for worst in extremes(line.dnl()):
         check("set_dnl", worst)
     check("set_reversals", sum(float(step) > step.uncertainty for step in line.steps()))
     bench.plot("SET", "code", list(volts), list(volts.values()))
+    return volts
+
+
+@pytest.mark.production
+def test_end_points(bench, dut, check):
+    dut.unlock()
+    top = full_scale(bench)
+    lsb, highest = top / 127, read_set(bench, dut, 0)
+    check("set_full_scale", (highest - top).in_units_of(lsb))
+    check("set_ratio", highest / top * bench.limit("set_ratio", "typ"))
+    check("set_zero_scale", read_set(bench, dut, 127).in_units_of(lsb))
 
 
 def test_every_code(bench, dut, check):
-    transfer(bench, dut, check, CODES)
+    steps(bench, dut, check, CODES)
 
 
 @pytest.mark.production
 def test_major_carries(bench, dut, check):
     """A binary DAC is least monotonic where a bit carries, and each bit carries once."""
-    transfer(bench, dut, check, CARRIES)
+    volts, lsb = steps(bench, dut, check, CARRIES), full_scale(bench) / 127
+    check("set_resolution", sum(volts[0] - volts[bit] > lsb * bit / 4 for bit in BITS))
 
 
 @pytest.mark.parametrize(("row", "boost"), [("rset_6v", "6 V"), ("rset_18v", "18 V")])
@@ -51,8 +58,13 @@ def test_external_resistance(bench, dut, check, row, boost):
     top = full_scale(bench)
     dut.unlock()
     dut.write(0)
-    bench.force("AUX", top + bench.limit("out_headroom", "min"), "10 mA")
+    lowest = top + bench.limit("out_headroom", "min")
+    bench.switch("tap_open")  # first, since AUX's supply cannot sink the current of R3
+    bench.force("AUX", lowest, "10 mA")
     bench.switch("out_bias")
+    out = bench.voltage("OUT", within="5 mV")
+    if abs(out - lowest) > "50 mV":  # more headroom would flatter the part
+        raise BenchError(f"OUT is set to {lowest} but reads {out}: check the switches tap_open and out_bias")
     for side in ("min", "max"):
         extra = top / bench.limit(row, side) - top / bench.part("rset")
         bench.load("SET", extra, toward=0.0 if extra > 0 else top * 2)

@@ -5,7 +5,8 @@ import pytest
 from .setups import switching, watch_lx
 
 FAULT_WAIT = "250 ms"  # the datasheet does not give the fault timer's duration
-HEALTHY, FAULTY = "1.1 V", "0.9 V"
+HEALTHY = "1.1 V"
+FAULTY = "0.25 V"  # within FB's rating of VL + 0.3 V once the latch has turned VL off
 FB_LIMIT = "200 uA"  # enough to overrule the divider, and harmless to FB's clamp once the latch has turned VL off
 
 
@@ -32,7 +33,7 @@ def test_overvoltage(bench, check):
 @pytest.mark.production
 def test_undervoltage(bench, check):
     watch_lx(bench)
-    check("boost_undervoltage", bench.threshold("BOOST", "0.4 V", "1.6 V", lambda: switching(bench), "40 mV"))
+    check("boost_undervoltage", bench.threshold("BOOST", "0 V", "1.6 V", lambda: switching(bench), "40 mV"))
 
 
 @pytest.mark.production
@@ -46,7 +47,7 @@ def test_fault_threshold(bench, check):
         if latched():
             cycle_in(bench)
 
-    check("fault_threshold", bench.threshold("FB", HEALTHY, FAULTY, latched, "7 mV", reset=clear, limit=FB_LIMIT))
+    check("fault_threshold", bench.threshold("FB", HEALTHY, "0.9 V", latched, "7 mV", reset=clear, limit=FB_LIMIT))
 
 
 @pytest.mark.production
@@ -59,7 +60,7 @@ def test_fault_latch(bench, check):
     watch_lx(bench)
     bench.force("FB", FAULTY, FB_LIMIT)
     bench.wait(FAULT_WAIT)
-    bench.force("FB", HEALTHY, FB_LIMIT)
+    bench.force("FB", HEALTHY, FB_LIMIT)  # above the rating, but nothing lower tells a latch from a lasting fault
     expect(False, "fault_removed")
     cycle_in(bench)
     expect(True, "in_cycled")
@@ -68,7 +69,7 @@ def test_fault_latch(bench, check):
 def test_fault_time(bench, check):
     bench.force("FB", HEALTHY, FB_LIMIT)
     shot = bench.capture(
-        {"VL": ("0 V", "4 V"), "FB": ("0.7 V", "1.3 V")},
+        {"VL": ("0 V", "4 V"), "FB": ("0 V", "1.3 V")},
         FAULT_WAIT,
         trigger="FB",
         level="1 V",

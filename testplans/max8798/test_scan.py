@@ -152,11 +152,17 @@ def test_ckv_slew(bench, check):
 
 
 @pytest.mark.production
-def test_stvp_edges(bench, check):
+def test_stvp_delay(bench, check):
     for level, way in ((1, "rising"), (0, "falling")):
-        stvp = edge(bench, "STV", level, ["STVP"])["STVP"]
-        check("stvp_delay", delay(bench, stvp), at={"EDGE": way})
-        check("stvp_slew", stvp.slew(way), at={"EDGE": way})
+        check("stvp_delay", delay(bench, edge(bench, "STV", level, ["STVP"])["STVP"]), at={"EDGE": way})
+
+
+@pytest.mark.production
+def test_stvp_slew(bench, check):
+    bench.switch("stvp_series")
+    bench.wait("10 ms")  # the bench does not wait for a relay on an adapter's line
+    for level, way in ((1, "rising"), (0, "falling")):
+        check("stvp_slew", edge(bench, "STV", level, ["STVP"])["STVP"].slew(way), at={"EDGE": way})
 
 
 def input_thresholds(bench, check, pin):

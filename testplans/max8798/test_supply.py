@@ -8,7 +8,8 @@ from .setups import divider_current, open_the_loop, switching, watch_lx
 
 SUPPLIES = ("IN", "VDD", "GOFF", "GON", "BOOST")
 # For each lockout: the supply that is moved, from where to where, and how finely.
-LOCKOUTS = {"vdd": ("VDD", 1.0, 1.9, 0.03), "in": ("IN", 0.9, 1.9, 0.035), "vl": ("BOOST", 2.1, 4.0, 0.03)}
+LOCKOUTS = {"vdd": ("VDD", 0.0, 1.9, 0.03), "in": ("IN", 0.0, 1.9, 0.035), "vl": ("BOOST", 2.1, 4.0, 0.03)}
+LOWEST_BUS = 1.0  # volts on VDD; below it the fixture's translators could fake an answer
 
 
 @pytest.mark.contact
@@ -73,8 +74,10 @@ def lockout(bench, dut, name):
         bench.force("FB", "1.5 V")
 
     def released():
+        if name == "vdd":
+            return bench.conditions["VDD"] >= LOWEST_BUS and dut.answers()
         # Until VL is up, LX switches open loop. After that, a high FB stops it.
-        return dut.answers() if name == "vdd" else switching(bench) == (name == "in")
+        return switching(bench) == (name == "in")
 
     def search(rising):
         start, stop = (low, high) if rising else (high, low)

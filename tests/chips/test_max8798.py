@@ -212,3 +212,26 @@ def test_a_refused_command_is_sent_once(part, monkeypatch):
     part.bench.supply("GON", "12 V")
     assert not part.dut.store(0x33)
     assert (sent, part.dut.writes) == ([0x65, 0x67, 0x00], 0)
+
+
+def recorded(hil, tmp_path, *arguments):
+    """The value and outcome of each row's last check."""
+    hil("run", PLAN, "--sim", *arguments)
+    assert hil("export", "results", "--to", "checks.csv").returncode == 0
+    with (tmp_path / "checks.csv").open(encoding="utf-8-sig") as file:
+        return {row["id"]: (float(row["value"] or "nan"), row["outcome"]) for row in csv.DictReader(file)}
+
+
+def test_a_lockout_with_no_minimum_may_be_low(hil, tmp_path):
+    settings = ["--set=uvlo_vdd=0.9", "--set=uvlo_in=0.5", "--set=boost_undervoltage=0.3"]
+    found = recorded(hil, tmp_path, "-k", "lockout or undervoltage", *settings)
+    for row, volts in (("uvlo_vdd", 1.0), ("uvlo_in", 0.5), ("boost_undervoltage", 0.3)):  # the bus ends at 1 V
+        assert found[row] == (pytest.approx(volts, abs=0.04), "pass")
+
+
+def test_a_stuck_switch_on_out_is_a_bench_fault(part, monkeypatch, run):
+    switch = part.bench.switch
+    monkeypatch.setattr(part.bench, "switch", lambda name: name == "out_bias" or switch(name))
+    test = run.plan(PLAN).module("test_calibrator").test_external_resistance
+    with pytest.raises(BenchError, match="OUT is set to"):
+        test(part.bench, part.dut, lambda *_: True, "rset_6v", "6 V")
