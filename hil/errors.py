@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 
@@ -27,12 +28,12 @@ class StoreError(HilError):
     """A result could not be stored, so testing must stop."""
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """The tail of a message about an unknown name."""
     from difflib import get_close_matches
 
     names = list(known)
-    if close := get_close_matches(name.lower(), [n.lower() for n in names], 1):
+    if close := get_close_matches(name.lower(), [n.lower() for n in names], 1, likeness):
         return f"did you mean {next(n for n in names if n.lower() == close[0])!r}?"
     return "known: " + (", ".join(names[:20]) + (", ..." if len(names) > 20 else "") or "none")
 
@@ -43,3 +44,17 @@ def need(module: str, extra: str) -> Any:
         return import_module(module)
     except ImportError:
         raise InputError(f'this needs {module}: run pip install ".[{extra}]" in the hil checkout') from None
+
+
+def users_line(error: BaseException) -> str:
+    """Where in the user's own code an error arose, as "file, line N: ", or nothing if it has no such frame."""
+    from sysconfig import get_path
+    from traceback import extract_tb
+
+    ours = Path(__file__).resolve().parent
+    libraries = (ours, *(Path(get_path(name)) for name in ("stdlib", "purelib", "platlib")))
+    for frame in reversed(extract_tb(error.__traceback__)):
+        path = Path(frame.filename)
+        if path.is_relative_to(ours / "bundled") or (path.is_file() and not any(map(path.is_relative_to, libraries))):
+            return f"{path}, line {frame.lineno}: " if path.suffix == ".py" else ""
+    return ""

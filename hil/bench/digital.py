@@ -41,6 +41,8 @@ class Digital(Power):
         """Set pins of one adapter step by step, each step for at least `hold` (20 us at most)."""
         pins = list(dict.fromkeys(pin for step in steps for pin in step))
         adapter, lines = self._lines(*pins)
+        if odd := {level for step in steps for level in step.values()} - {0, 1}:
+            raise InputError(f"a logic level is 0 or 1, not {odd.pop()!r}")
         bits, seconds = dict(zip(pins, lines, strict=True)), number(hold, "s")
         program = b"".join(adapter.pins({bits[pin]: level for pin, level in step.items()}, seconds) for step in steps)
         self._run(adapter, program, 0, len(program) * 1e-6)

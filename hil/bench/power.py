@@ -1,6 +1,6 @@
 """Sources on pins: sequencing, forcing, loading, and the safe state."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,7 +8,7 @@ from hil.bench.interlock import Interlock
 from hil.bench.interrupts import Interrupts
 from hil.bench.relays import Relays
 from hil.bench.rig import Rig
-from hil.errors import BenchError, InputError, suggest
+from hil.errors import BenchError, InputError, InterlockError, suggest
 from hil.spec.fixture import Port
 from hil.spec.plan import Plan
 from hil.spec.reading import Value, number
@@ -26,6 +26,7 @@ class Applied:
     load: float | None = None  # for a load: the current out of the pin
     may_limit: bool = False
     proven: bool = False  # the DMM has seen this source on the pin since its relay closed
+    regulates: bool = False  # it has been seen out of current limit at this setting
     yields: bool = False  # a sweep's setting, which a test may take the instrument from
 
 
@@ -70,8 +71,33 @@ class Power:
         self._changed = True
         self._settled_at = max(self._settled_at, self._clock.now() + driver.profile.timing.get("settle", 0.0))
 
-    def _spans(self, without: Collection[str] = ()) -> dict[str, tuple[float, float]]:
-        return {pin: applied.span for pin, applied in self._applied.items() if pin not in without}
+    def _spans(
+        self, without: Collection[str] = (), new: Mapping[str, Applied] | None = None
+    ) -> dict[str, tuple[float, float]]:
+        """A source that may be in limit leaves its pin anywhere between its setting and where the pin would rest."""
+        spans = {}
+        for pin, one in {**self._applied, **(new or {})}.items():
+            if pin not in without:
+                rest = [(self._plan.chip.pins[pin].assume or 0.0) if pin in self._plan.chip.pins else 0.0]
+                ends = [*one.span, *(rest if one.may_limit or one.load is not None else ())]
+                spans[pin] = (min(ends), max(ends))
+        return spans
+
+    def _off_order(self, pins: Collection[str]) -> list[str]:
+        """Last on, first off, unless that would take another pin out of a rating that refers to this one."""
+
+        def harmless(pin: str) -> bool:
+            try:
+                self._interlock.allow(self._spans(without=[*order, pin]), self._switches)
+            except InterlockError:
+                return False
+            return True
+
+        order, left = list[str](), [pin for pin in reversed(self._applied) if pin in pins]
+        while len(left) > 1:
+            order.append(next(filter(harmless, left), left[0]))
+            left.remove(order[-1])
+        return order + left
 
     def _terminal(self, pin: str, kinds: tuple[str, ...], via: str | None = None) -> Port:
         """The instrument already on the pin, or else a free one, in the order of `kinds`."""
@@ -93,11 +119,12 @@ class Power:
 
     def _apply(self, pin: str, new: Applied, program: Callable[[bool], None]) -> None:
         """`program` sets the instrument, and is told whether its output is yet to be switched on."""
-        self._interlock.allow(self._spans() | {pin: new.span}, self._switches)
+        self._interlock.allow(self._spans(new={pin: new}), self._switches)
         if pin in self._applied and self._applied[pin].terminal != new.terminal:
             if self._fixture.routes[self._applied[pin].terminal][pin] is None:
                 raise InputError(f"{self._applied[pin].terminal} is wired to {pin}; another source there needs a relay")
             self.release(pin)
+        self._confirm_supports(pin, new)
         fresh = pin not in self._applied
         new.proven = not fresh and self._applied[pin].proven
         self._applied[pin] = new
@@ -113,9 +140,24 @@ class Power:
             self._settle()
             self._relays.route({new.terminal: pin})
 
+    def _confirm_supports(self, pin: str, new: Applied) -> None:
+        """A rating such as AVCC + 0.5 V holds only if that supply really came up."""
+        rated = self._plan.chip.pins.get(pin)
+        for name in sorted(
+            {name for f in (*rated.min, *rated.max) for name in f.names} if rated and any(new.span) else ()
+        ):
+            if (other := self._applied.get(name)) and not (other.regulates or other.may_limit or other.load):
+                self._settle()
+                terminal = other.terminal
+                if terminal.kind != "generator" and not self._rig.use(terminal.role, Source).regulating(
+                    terminal.channel
+                ):
+                    raise BenchError(f"{terminal} on {name} is in current limit or has tripped, so {pin} was not set")
+                other.regulates = True
+
     def _source(self, pin: str, new: Applied) -> None:
         terminal, sign = new.terminal, self._rig.polarity(new.terminal)
-        self._interlock.allow(spans := self._spans() | {pin: new.span}, self._switches)
+        self._interlock.allow(spans := self._spans(new={pin: new}), self._switches)
         capable(self._rig.drivers[terminal.role].profile, terminal.channel, sign * new.span[0], new.limit)
 
         def program(fresh: bool) -> None:
@@ -173,19 +215,23 @@ class Power:
 
     def release(self, *pins: str) -> None:
         """Take the sources off these pins. A logic pin goes back to the adapter."""
+        known = [*self._plan.chip.pins, *self._fixture.nodes]
+        for pin in set(pins).difference(known):
+            raise InputError(f"{pin!r} is not a pin of the {self._plan.chip.name}; {suggest(pin, known)}")
         self._interlock.allow(self._spans(without=pins), self._switches)
-        self._drop([pin for pin in pins if pin in self._applied])
+        self._drop(pins)
 
-    def _drop(self, pins: list[str], also_open: Collection[Port] = ()) -> None:
-        self._relays.route({self._applied[pin].terminal: None for pin in pins if pin in self._fixture.logic})
-        self._relays.wait()
+    def _drop(self, pins: Collection[str]) -> None:
         terminals = []
-        for pin in pins:
+        for pin in self._off_order(pins):
             terminals.append(terminal := self._applied[pin].terminal)
+            if pin in self._fixture.logic:
+                self._relays.route({terminal: None})
+            self._relays.wait()
             self._rig.use(terminal.role, Output).switch_off(terminal.channel)
             self._unsettle(self._rig.drivers[terminal.role])
             del self._applied[pin]
-        self._relays.route(dict.fromkeys(terminals), also_open)
+        self._relays.route(dict.fromkeys(terminals))
 
     def switch(self, name: str, on: bool = True) -> None:
         """Operate one of the fixture's switches until the test ends."""
@@ -266,8 +312,9 @@ class Power:
             live = {applied.terminal for applied in self._applied.values()}
             ports = [p for p in rig.outputs() if (thorough or p in live) and (rig.has_turn or p.role not in rig.shared)]
             supplies = [step.source for step in self._fixture.down_order if step.source in live]
-            for port in ports:
-                if port not in supplies:
+            others = [pin for pin, one in self._applied.items() if one.terminal not in supplies]
+            for port in dict.fromkeys([*(self._applied[pin].terminal for pin in self._off_order(others)), *ports]):
+                if port in ports and port not in supplies:
                     attempt(port.role, partial(switch_off, port))
             for role, adapter in rig.adapters.items():
                 if adapter.usable and adapter.busy_until < self._clock.now() + 0.3:  # a long clock is not waited for

@@ -27,6 +27,7 @@ class Grade:
     plan: Plan
     findings: dict[str, Finding] = field(default_factory=dict)
     ratios: dict[str, float | None] = field(default_factory=dict)  # of every check with a limit; None if it is exact
+    shown_by: dict[str, str] = field(default_factory=dict)  # for a side of a row, a named defect that went beyond it
 
     @property
     def escapes(self) -> list[Finding]:
@@ -89,7 +90,7 @@ class _Round:
                     tests = list(dict.fromkeys(check.test for check in checks))
                     yield Case(folder, name, "parametric", tests, [], [], row, side, self.properties[row], checks)
                 elif checks:
-                    finding.detail = "the model has no such property, and no named defect fails this row"
+                    finding.detail = "the model has no property for this row, and no named defect can stand in"
         for fault, affected in self._bench_faults():
             if fault not in findings:
                 yield Case(folder, fault, "bench", affected, [fault])
@@ -123,6 +124,10 @@ class _Round:
         finding = Finding(
             self.plan.name, case.name, caught, by, case.kind, trial.verdict, trial.reason, "", self.option
         )
+        for check in trial.checks if case.kind == "functional" else ():
+            if check.outcome == "fail" and check.id in by and check.value is not None:
+                side = 1 if check.max is not None and check.value > check.max else -1
+                self.grade.shown_by.setdefault(f"{check.id} {_SIDES[side]}", case.name)
         if case.kind == "parametric":
             own = [check for check in trial.checks if check.id == case.row]
             finding.caught = case.row in by and trial.verdict == "fail" and any(c.outcome == "fail" for c in own)
@@ -166,11 +171,10 @@ def grade_plans(folders: list[Path], settings: Settings, pool: Pool) -> list[Gra
 
 
 def _credit_named_defects(grade: Grade) -> None:
-    """A count or a yes/no row has no property to set. It is proved by a named defect that fails it."""
+    """A count, a yes/no or a gross window needs no property. A named defect that fails it on that side proves it."""
     for finding in grade.escapes:
         row = finding.defect.rsplit(" ", 2)[0]
         if finding.kind == "parametric" and row not in model_of(grade.plan).properties:
-            for other in grade.findings.values():
-                if other.kind == "functional" and row in other.by:
-                    finding.caught, finding.by, finding.verdict = True, [row], other.verdict
-                    finding.detail = f"shown by {other.defect}"
+            gross = grade.ratios.get(row) is None or all(r.kind != "guaranteed" for r in grade.plan.limits.named(row))
+            if gross and (other := grade.shown_by.get(finding.defect)):
+                finding.caught, finding.by, finding.verdict, finding.detail = True, [row], "fail", f"shown by {other}"

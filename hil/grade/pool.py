@@ -13,7 +13,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.grade.cases import Case
-from hil.run.launch import QUIET, load_error, pytest_arguments
+from hil.run.launch import load_error, run_pytest
 from hil.run.settings import Settings
 
 
@@ -28,7 +28,7 @@ class _Gather:
             self.failure = load_error(report)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if report.user_properties:
+        if report.nodeid.isdigit() and report.user_properties:
             self.results[int(report.nodeid)] = result = json.loads(str(report.user_properties[0][1]))
             self.failure = self.failure or (InputError(result["error"]) if "error" in result else None)
             self._advance()
@@ -46,9 +46,9 @@ def run_cases(cases: list[Case], settings: Settings, jobs: int, advance: Callabl
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(output):
         Path(folder, "job.json").write_text(json.dumps(job), encoding="utf-8")
         workers = min(jobs, len(cases))
-        arguments = [*pytest_arguments(list(dict.fromkeys(Path(case.folder) for case in cases))), *QUIET]
-        arguments += ["-p", "xdist.plugin", "-p", "hil.grade.worker", f"--grade-job={Path(folder, 'job.json')}"]
-        status = pytest.main([*arguments, f"-n{workers * (workers > 1)}", "--maxschedchunk=1"], plugins=[gather])
+        arguments = ["-p", "xdist.plugin", "-p", "hil.grade.worker", f"--grade-job={Path(folder, 'job.json')}"]
+        arguments += [f"-n{workers * (workers > 1)}", "--maxschedchunk=1"]
+        status = run_pytest(list(dict.fromkeys(Path(case.folder) for case in cases)), arguments, gather)
     if gather.failure:
         raise gather.failure
     if len(gather.results) < len(cases):

@@ -8,6 +8,7 @@ from typing import Any
 
 import pytest
 
+from hil.errors import InputError
 from hil.run.run import Run
 from hil.spec.formula import unit_of
 from hil.spec.plan import Plan
@@ -18,12 +19,15 @@ class PlanModule(pytest.Module):
     """Imported as part of the plan's own package, so that `from .driver import ...` works wherever the plan lies."""
 
     def _getobj(self) -> ModuleType:
-        return import_module(f"{Plan(self.path.parent).package}.{self.path.stem}")
+        try:
+            return import_module(f"{Plan(self.path.parent).package}.{self.path.stem}")
+        except SystemExit:
+            raise InputError(f"{self.path} calls sys.exit as it is imported") from None
 
 
-def plan_folder(item: pytest.Item) -> Path:
+def plan_folder(path: Path) -> Path:
     """The nearest folder with a chip or a limits file, or else the test's own."""
-    near = item.path.parents[:3]
+    near = path.parents[:3]
     marks = ("chip.toml", "limits.csv", "limits.xlsx")
     return next((folder for folder in near if any((folder / name).is_file() for name in marks)), near[0])
 
@@ -32,7 +36,11 @@ def parametrize(metafunc: pytest.Metafunc, run: Run) -> None:
     axes: dict[str, Any] = {}
     for name in ["conditions"] + ["production"] * (run.settings.selection == "production"):
         for marker in reversed(list(metafunc.definition.iter_markers(name))):
+            if marker.args or "TEMP" in marker.kwargs:
+                raise InputError(f"{metafunc.definition.nodeid}: write {name}(PIN=[...]); only hil sweep sets TEMP")
             axes |= marker.kwargs
+    if empty := [name for name, given in axes.items() if given in ([], ())]:
+        raise InputError(f"{metafunc.definition.nodeid}: the condition {empty[0]} has no values")
     values = {
         name: list(given) if isinstance(given, list | tuple) else [given]
         for name, given in axes.items()
@@ -40,8 +48,12 @@ def parametrize(metafunc: pytest.Metafunc, run: Run) -> None:
     }
     if values:
         points = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
+        try:
+            settings = [{name: number(value, unit_of(name)) for name, value in point.items()} for point in points]
+        except (InputError, TypeError) as error:
+            raise InputError(f"{metafunc.definition.nodeid}: {error}") from None
         metafunc.parametrize(
             "_hil_conditions",
-            [{name: number(value, unit_of(name)) for name, value in point.items()} for point in points],
+            settings,
             ids=[",".join(f"{name}={value}".replace(" ", "") for name, value in point.items()) for point in points],
         )

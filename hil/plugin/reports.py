@@ -1,6 +1,7 @@
 """Put units and checks into pytest's reports: pytest-html, JUnit XML and the terminal summary."""
 
 import io
+import os
 from collections.abc import Generator
 from html import escape
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import pytest
 
+from hil.errors import InputError
 from hil.results.page import CSS_FILE
 from hil.results.records import UnitRecord
 from hil.results.report import test_details, unit_summary
@@ -20,7 +22,13 @@ class Reports:
 
     def write_to(self, folder: Path) -> None:
         option = self.config.option
-        if hasattr(option, "htmlpath"):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot make the results folder: {error.strerror}") from None
+        if os.path.expandvars(folder) != str(folder):
+            raise InputError(f"{folder}: pytest would take part of this path for a variable; choose another folder")
+        if hasattr(option, "htmlpath") and hasattr(option, "metadata"):
             option.htmlpath = option.htmlpath or str(folder / "report.html")
             option.self_contained_html = True
             option.css = [*option.css, str(CSS_FILE)]

@@ -26,6 +26,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; name a file")
+        if path.exists() and path.stem.lower() == "limits":
+            raise InputError(f"{path}: this is a plan's limits file and is never overwritten; name another file")
         if _is_store(path):
             raise InputError(f"{path}: this is a results store and is never overwritten; name another file")
         path.parent.mkdir(parents=True, exist_ok=True)

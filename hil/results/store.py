@@ -45,7 +45,9 @@ class Store:
         try:
             if self.path:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-            self.db = sqlite3.connect(self.path or ":memory:", timeout=30, isolation_level=None)
+            self.db = sqlite3.connect(
+                self.path or ":memory:", timeout=30, isolation_level=None, check_same_thread=False
+            )
             self._prepare(create or not self.path)
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"{self.path}: cannot open the results store: {error}") from None

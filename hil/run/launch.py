@@ -11,7 +11,7 @@ from hil.run.loop import Campaign
 from hil.run.run import Run
 
 _PLUGINS = ["hil.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures"]
-QUIET = [f"-pno:{name}" for name in ("logging", "faulthandler", "unraisableexception", "threadexception")]
+_OFF = ["cacheprovider", "logging", "faulthandler", "unraisableexception"]
 
 
 class Handover:
@@ -29,21 +29,32 @@ class Handover:
 
 def load_error(report: pytest.CollectReport) -> InputError:
     lines = report.longreprtext.splitlines()
-    places = [line.split(": in ")[0] for line in lines if ": in " in line and "importlib" not in line]
+    places = [line.split(": in ")[0] for line in lines if ": in " in line]
+    places = [
+        place
+        for place in places
+        if Path(report.nodeid).parent.name in Path(place).parts[-2:-1] or report.nodeid in place
+    ]
     cause = " ".join(line[1:].strip() for line in lines if line.startswith("E ")) or lines[-1]
     return InputError(f"{places[-1] if places else report.nodeid}: the plan does not load: {cause}")
 
 
-def pytest_arguments(folders: Sequence[Path]) -> list[str]:
+def run_pytest(folders: Sequence[Path], arguments: Sequence[str], plugin: object) -> int:
     """Neither the user's pytest settings nor other installed plugins may change what a part is tested for."""
+    for folder in folders:
+        if "[" in str(folder) or "::" in str(folder) or os.path.expandvars(folder) != str(folder):
+            raise InputError(f"{folder}: pytest cannot run from a path with [, :: or a variable's name in it")
     projects = [folder.parents[1] if folder.parent.name == "testplans" else folder for folder in folders]
     try:
         root = os.path.commonpath(projects)
     except ValueError:  # on different drives
         root = str(projects[0])
-    arguments = ["-c", os.devnull, f"--rootdir={root}", f"--confcutdir={root}", "--import-mode=importlib"]
-    arguments += ["--disable-plugin-autoload", "-p", "no:cacheprovider", "--capture=no", "--tb=short"]
-    return arguments + [word for name in _PLUGINS for word in ("-p", name)] + [str(folder) for folder in folders]
+    ours = ["-c", os.devnull, f"--rootdir={root}", f"--confcutdir={root}", "--import-mode=importlib", "--tb=short"]
+    ours += ["--disable-plugin-autoload", "--capture=no", *(f"-pno:{name}" for name in _OFF)]
+    ours += [word for name in _PLUGINS for word in ("-p", name)]
+    for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
+        os.environ.pop(name, None)
+    return pytest.main([*ours, *map(str, folders), *arguments], plugins=[plugin])
 
 
 def launch(run: Run, folders: Sequence[Path], campaign: Campaign | None = None, arguments: Sequence[str] = ()) -> int:
@@ -51,7 +62,7 @@ def launch(run: Run, folders: Sequence[Path], campaign: Campaign | None = None, 
     run.settings.out = run.settings.out and run.settings.out.absolute()
     try:
         run.prepare([run.plan(folder) for folder in folders])
-        status = pytest.main([*pytest_arguments(folders), *QUIET, *arguments], plugins=[Handover(run, campaign)])
+        status = run_pytest(folders, arguments, Handover(run, campaign))
     except KeyboardInterrupt:
         status, run.interrupts.signalled = 3, True
     finally:

@@ -87,6 +87,7 @@ class Run:
         from hil.bench.capability import weak_rows
         from hil.bench.rig import Rig, site_roles
         from hil.bench.wires import SimulatedWires, Wires, simulated_station
+        from hil.spec.coverage import UNACCOUNTED, statuses
 
         settings = self.settings
         roles, shared = site_roles(plan.fixture, self.site)
@@ -116,6 +117,8 @@ class Run:
         bench = Bench(plan, rig, self.interrupts)
         bench._interlock.allow_fixture()
         warnings = self._warnings[plan] = weak_rows(plan, rig)
+        if untested := {row.id: None for row, status in statuses(plan) if row.asserted and status == UNACCOUNTED}:
+            warnings.append(f"no test checks these limits: {', '.join(untested)}")
         if overdue := rig.overdue() if settings.station else []:
             why = f"calibration is overdue: {', '.join(overdue)}"
             if (settings.lot or settings.selection == "production") and not settings.allow_overdue.strip():

@@ -1,12 +1,14 @@
 """One part on its way through a plan: its checks, its tests and its verdict."""
 
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from math import nan
 from typing import TYPE_CHECKING
 
-from hil.errors import BenchError, HilError, InputError, StoreError
+from hil.errors import BenchError, HilError, InputError, StoreError, users_line
 from hil.results.records import CheckRecord, ConditionValues, TestRecord, TraceRecord, UnitRecord
 from hil.results.report import check_line
 from hil.spec.plan import Plan
@@ -19,6 +21,16 @@ if TYPE_CHECKING:
     from hil.run.run import Run
 
 _BINS = {"pass": 1, "fail": 2, "error": 90, "aborted": 91, "incomplete": 92}
+
+
+def _condition(value: Value) -> float | str:
+    """A text with a unit, such as "5 mA", is a number. Any other text is a label."""
+    if not isinstance(value, str):
+        return float(value)
+    with suppress(InputError):
+        if (reading := Reading.of(value)).unit:
+            return reading.value
+    return value
 
 
 class Unit:
@@ -37,7 +49,7 @@ class Unit:
         # caused; a failure outweighs a check with no valid reading, which the broken part may have caused.
         self._reasons = {"aborted": "", "fault": "", "fail": "", "error": "", "incomplete": left_out}
         self._outcome, self._message = "pass", ""
-        self._plots = 0
+        self._plots, self._lock = 0, threading.Lock()
         self._now: Callable[[], float] = time.perf_counter
         self._began = self._test_began = self._now()
         self._spent: dict[str, float] = {}
@@ -59,7 +71,7 @@ class Unit:
         """Record a value against its limit, and go on. `at` adds conditions that the bench cannot know."""
         conditions: ConditionValues = self.bench.conditions if self.bench else {}
         if at:
-            conditions |= {name: one if isinstance(one, str) else float(one) for name, one in at.items()}
+            conditions |= {str(name): _condition(one) for name, one in at.items()}
         if min is None and max is None:
             limit, remark = limit_from_table(self.plan.limits, id, conditions, bool(self.record.point))
         else:
@@ -81,9 +93,10 @@ class Unit:
             limit.source,
             reading.confirmed,
         )
-        self.count += 1
-        self._store(self.run.store.add_check, self.count, check)
-        self.checks.append(check)
+        with self._lock:  # a plan may check from its own threads
+            self.count += 1
+            self._store(self.run.store.add_check, self.count, check)
+            self.checks.append(check)
         if outcome in self.rejects:
             self.record.failed = self.record.failed or check.id
             self.note("fail", check_line(check))
@@ -138,11 +151,15 @@ class Unit:
             self.note("aborted", self.run.interrupts.reason or str(error) or type(error).__name__)
         elif isinstance(error, HilError):
             self.bad_input |= isinstance(error, InputError)
-            self.note("fault", str(error))
+            place = users_line(error) if isinstance(error, InputError) and ", line " not in str(error) else ""
+            self.note("fault", f"{place}{error}")
+        elif type(error).__name__ in ("Skipped", "SkipTest"):
+            self.note("incomplete", f"{self.test} was skipped")
         elif isinstance(error, AssertionError) or type(error).__name__ == "Failed":
             self.note("fail", f"{self.test}: {error}")
         else:
-            self.note("error", str(error) if isinstance(error, InvalidReading) else f"{type(error).__name__}: {error}")
+            cause = str(error) if isinstance(error, InvalidReading) else f"{type(error).__name__}: {error}"
+            self.note("error", users_line(error) + cause)
 
     @property
     def complaint(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from math import inf
 from typing import NamedTuple
 
-from hil.errors import BenchError
+from hil.errors import BenchError, InputError, users_line
 from hil.sim.clock import VirtualClock
 from hil.sim.model import ChipModel, Clocked
 from hil.sim.motion import Cycle, Samples
@@ -31,6 +31,7 @@ class Circuit(Network):
         self.watchers: list[Callable[[], None]] = []  # run after it, and may change the circuit again
         self.listeners: list[Callable[[], None]] = []  # run after every logic edge as well
         self.recording: dict[Hashable, float] = {}  # who needs the history, and from when
+        self.pins: set[str] = set()  # the only nodes that a model may drive
         self.stale = False
         self._periodic: dict[tuple[str, Hashable], Periodic] = {}
         self._origin = 0.0
@@ -42,7 +43,10 @@ class Circuit(Network):
         old = self.model
         old._refresh(remove=True)
         old._seated = False
-        self.model = kind(self, self.clock, self.settle, seed, changes, defects)
+        try:
+            self.model = kind(self, self.clock, self.settle, seed, changes, defects)
+        except Exception as error:
+            raise self._blame(error) from None
         self.model.temperature = old.temperature
         self.history.clear()
         self._unsolved.update(dict.fromkeys(self.volts))
@@ -58,7 +62,11 @@ class Circuit(Network):
     def edges(self) -> None:
         """The quick way after a logic line has moved: the model gets its edges, and the rest may wait for `settle`."""
         self.stale = True
-        if self._periodic or self._switch(self.solve()) or self.recording:
+        try:
+            urgent = self._periodic or self._switch(self.solve())
+        except Exception as error:
+            raise self._blame(error) from None
+        if urgent or self.recording:
             self.settle()
         for listen in self.listeners:
             listen()
@@ -88,10 +96,21 @@ class Circuit(Network):
                     break
             self._record(shapes)
             self._check_ratings()
+        except BenchError:
+            raise
+        except Exception as error:
+            raise self._blame(error) from None
         finally:
             self._settling = False
         for listen in self.listeners:
             listen()
+
+    def _blame(self, error: Exception) -> InputError:
+        """A model that raises is taken out of the socket, so that the bench can still be switched off."""
+        broken = self.model
+        broken._refresh(remove=True)
+        broken._seated, self.model = False, ChipModel(self, self.clock, self.settle, "", {}, ())
+        return InputError(f"{users_line(error)}the model raised {type(error).__name__}: {error}")
 
     def _converge(self) -> None:
         model, lowest = self.model, inf
@@ -100,6 +119,8 @@ class Circuit(Network):
             for follow in self.followers:
                 follow()
             model._refresh()
+            if self.pins and not model._drives.keys() <= self.pins:
+                raise ValueError(f"{min(model._drives.keys() - self.pins)!r} is not a pin of the chip")
             moved = self.solve()
             if not model._close_loops() and not moved:
                 return

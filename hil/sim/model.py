@@ -55,6 +55,7 @@ class ChipModel:
         self._edge_times = dict.fromkeys(self.inputs, -inf)
         self._stresses: list[str] = []
         self._servo_volts: dict[str, float] = {}
+        self._applied: dict[str, list[Drive]] = {}  # as the network has them
         self._seated = self._timeless = True
         # What the last `update` depended on. It is not run again until some of that, or the model's state, changes.
         self._watched: dict[str, tuple[float, float]] = {}  # each pin's voltage, and the change that would matter
@@ -179,7 +180,6 @@ class ChipModel:
         self.wave(pin, lambda times: peak_to_peak * (abs(times * hertz % 1 * 2 - 1) - 0.5))
 
     def _forget(self) -> None:
-        self._applied: dict[str, list[Drive]] = getattr(self, "_drives", {})
         self._drives: dict[str, list[Drive]] = defaultdict(list)
         self._bridges: dict[tuple[str, str], float] = {}
         self._servos: dict[str, Servo] = {}

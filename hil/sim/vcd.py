@@ -12,6 +12,8 @@ from hil.spec.fixture import Fixture
 
 class Dump:
     def __init__(self, path: Path, fixture: Fixture, circuit: Circuit) -> None:
+        if path.exists() and path.suffix.lower() != ".vcd":
+            raise InputError(f"{path}: exists and is not a .vcd file; name another")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.touch()

@@ -54,6 +54,7 @@ class World:
         self.kind, self.seed = model_of(plan), seed
         self.clock = VirtualClock()
         self.circuit = Circuit(self.clock)
+        self.circuit.pins = set(plan.chip.pins)
         self.instruments: dict[str, BenchInstrument] = {}
         self.adapters: dict[str, SimulatedFT232H] = {}
         self.operated: dict[Port, None] = {}  # every relay that has closed for this part

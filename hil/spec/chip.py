@@ -57,6 +57,8 @@ def load_chip(path: Path) -> Chip:
         if sum(name == other for other, _ in pairs) > 1:
             raise chip.mistake(f"pins.{name}", "the pin is rated twice")
         for formula in filter(None, [*pin.min, *pin.max, pin.vih]):
+            if name in formula.names:
+                raise chip.mistake(f"pins.{name}", "a rating cannot refer to its own pin")
             for other in formula.names - set(chip.pins):
                 raise chip.mistake(f"pins.{name}", f"{other!r} is not a pin; {suggest(other, chip.pins)}")
         lows, highs = ([f.constant for f in side if f.constant is not None] for side in (pin.min, pin.max))

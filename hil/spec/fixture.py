@@ -139,11 +139,12 @@ class Fixture(Document):
         yield from ((f"switches.{name}.by", switch.by) for name, switch in self.switches.items())
         for index, step in enumerate(self.power, 1):
             if step.ammeter:
-                yield from ((f"power.{index}.ammeter", relay) for relay in (step.ammeter.insert, step.ammeter.bypass))
+                yield from ((f"power.{index}.ammeter.{name}", relay) for name, relay in step.ammeter)
 
     def lines(self) -> Iterator[tuple[str, Port]]:
         for pin, logic in self.logic.items():
-            yield from ((f"logic.{pin}", line) for line in (logic.line, logic.sense) if line)
+            lines = {"line": logic.line, "sense": logic.sense}
+            yield from ((f"logic.{pin}.{name}", line) for name, line in lines.items() if line)
 
     @cached_property
     def roles(self) -> list[str]:
@@ -181,7 +182,9 @@ def clusters(pairs: Iterable[tuple[str, str]]) -> dict[str, frozenset[str]]:
 
 def load_fixture(path: Path, chip: Chip, options: Collection[str] = ()) -> Fixture:
     """With only the parts that are fitted under `options`."""
-    fixture = validated(Fixture, path, read_toml(path), hidden="[key]")
+    fixture = validated(Fixture, path, data := read_toml(path), hidden="[key]")
+    if len(fixture.routes) < len(data.get("routes", ())):
+        raise fixture.mistake("routes", "a terminal is listed twice; smu and smu.1 are the same one")
     fixture.cards = {name if "." in name else f"mux.{name}": card for name, card in fixture.cards.items()}
     for step in fixture.power:
         fixture.routes.setdefault(step.source, {}).setdefault(step.pin, None)

@@ -14,6 +14,8 @@ KINDS = ("guaranteed", "engineering", "typical", "stimulus", "untestable")
 _SIDES = ("min", "typ", "max")
 _HEADERS = {"minimum": "min", "maximum": "max", "typical": "typ", "units": "unit", "notes": "note", "pins": "pin"}
 _HEADERS |= {"condition": "conditions", "test_conditions": "conditions", "test_condition": "conditions"}
+_HEADERS |= {"lsl": "min", "usl": "max"}
+_LIMIT_WORDS = "^$|min|max|lim|low|high|upper|spec|tol"
 _COLUMNS = ("id", "parameter", "conditions", *_SIDES, "unit", "source", "kind", "pin", "note")
 
 
@@ -90,12 +92,13 @@ def _header(name: str) -> str:
 
 def load_limits(path: Path, defaults: Conditions | None = None) -> Limits:
     table = read_table(path, ["id", "unit"], _header)
-    for column in table.columns:
-        # A limit under a mistyped header would be dropped without a word.
-        if column not in _COLUMNS and (hint := suggest(column, (*_SIDES, "conditions"))).startswith("did"):
-            meant = hint.split("'")[1]
-            if meant not in table.columns:
-                raise InputError(f"{path}: unknown column {column!r}; {hint}")
+    if missing := [name for name in (*_SIDES, "conditions") if name not in table.columns]:
+        # A limit under a header that we do not know would be dropped without a word.
+        for column in (column for column in table.columns if column not in _COLUMNS):
+            numbers = any(re.match(r"[-+±.]*[0-9]", tidy(cells[column])) for _, cells in table.rows)
+            alike = numbers and {"min", "max"} & set(missing) and re.search(_LIMIT_WORDS, column)
+            if alike or suggest(column, missing).startswith("did"):
+                raise InputError(f"{path}: unknown column {column!r}; the columns {', '.join(missing)} are missing")
     mark = table.decimal_mark(list(_SIDES))
     rows = []
     for number, cells in table.rows:
@@ -134,6 +137,8 @@ def _row(cells: dict[str, str], mark: str | None, defaults: Conditions | None, p
             if re.fullmatch(r"\([^()*/+]*[0-9][^()*/+]*\)", text):
                 raise InputError(f"{text!r} may be a spreadsheet's negative; write it without brackets, with its sign")
             values[side] = Formula(with_points(text, mark), cells["unit"])
+            if not values[side].names and re.search(r"[0-9.][ a-df-zA-DF-Z%]*- *[0-9.]|/.*/", text):
+                raise InputError(f"{text!r} looks like a range or a date; put one number in each of min and max")
         except InputError as error:
             raise InputError(f"{side}: {error}") from None
     low, high = (values[side].constant if side in values else None for side in ("min", "max"))

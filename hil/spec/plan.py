@@ -1,16 +1,17 @@
 """A plan's folder, and the files that belong to it."""
 
+import fnmatch
+import re
 import sys
 from collections.abc import Collection
 from functools import cached_property
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
-from traceback import extract_tb
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from hil.errors import InputError
+from hil.errors import InputError, suggest, users_line
 from hil.spec.content import BUNDLED, folders
 from hil.spec.limits import Limits, load_limits
 
@@ -54,10 +55,27 @@ class Plan:
         for path in self._limit_files:
             limits = limits.overlaid(load_limits(path, self.chip.conditions if self.has_chip else None))
         if self.has_chip:
-            for row in limits.rows:
-                for pin in set(row.pins) - {*self.chip.pins, *self.fixture.nodes}:
-                    raise InputError(f"{row.place}: {pin!r} is not a pin of the {self.chip.name}")
+            self._vet(limits)
         return limits
+
+    def _vet(self, limits: Limits) -> None:
+        """A name must be one that the bench sets, or one that the plan's code could hand to `check`."""
+        nodes, fixture = [*self.chip.pins, *self.fixture.nodes], self.fixture
+        known = [*nodes, *(f"I_{node}" for node in nodes), "TEMP", *fixture.switches, *fixture.options]
+        code = b"".join(path.read_bytes() for path in self.code)
+        for name in self.chip.conditions.wanted.keys() - known:
+            raise self.chip.mistake("conditions", f"the bench sets no {name!r}; {suggest(name, known)}")
+        for row in limits.rows:
+            for pin in set(row.pins).difference(nodes):
+                raise InputError(f"{row.place}: {pin!r} is not a pin of the {self.chip.name}")
+            names = set(row.conditions.wanted).union(*(f.names for f in (row.min, row.typ, row.max) if f))
+            for name in names.difference(known) if row.kind not in ("stimulus", "untestable") else ():
+                if not re.search(rb"\b%s\b" % re.escape(name.encode()), code):
+                    raise InputError(f"{row.place}: nothing sets {name!r}; {suggest(name, known)}")
+        for entry in self.chip.bins:
+            for id in (id for id in entry.rows if not fnmatch.filter(limits.by_id, id)):
+                if id.strip("*").encode() not in code:  # a check may have its limit in place
+                    raise self.chip.mistake("bins", f"no row {id!r}; {suggest(id, limits.by_id)}")
 
     @property
     def _shelves(self) -> list[Path]:
@@ -92,8 +110,8 @@ class Plan:
         try:
             return import_module(f"{self.package}.{name}")
         except Exception as error:
-            lines = [f", line {at.lineno}" for at in extract_tb(error.__traceback__) if at.filename == str(path)]
-            raise InputError(f"{path}{''.join(lines[-1:])}: does not load: {type(error).__name__}: {error}") from None
+            place = users_line(error) or f"{path}: "
+            raise InputError(f"{place}does not load: {type(error).__name__}: {error}") from None
 
     @cached_property
     def package(self) -> str:

@@ -93,7 +93,7 @@ def read_table(path: Path, required: list[str], rename: Callable[[str], str] = s
     """The rows under the first line that names every required column. Titles and empty rows are passed over."""
     readings = _sheets(path, limit) if path.suffix.lower() in (".xlsx", ".xlsm") else _delimited(path, limit)
     nearest: tuple[int, list[str]] = (0, required)
-    for delimiter, read in readings:
+    for place, (delimiter, read) in enumerate(readings, 1):
         for index, (number, cells) in enumerate(read(50)):
             # A lone heading has no delimiter to go by. Commas under it are then decimal marks.
             if delimiter and len(cells) == 1 and (delimiter == "," or re.search("[,;\t|]", cells[0])):
@@ -103,11 +103,14 @@ def read_table(path: Path, required: list[str], rename: Callable[[str], str] = s
             if not missing:
                 if twice := [name for name in names if name and names.count(name) > 1]:
                     raise InputError(f"{path}, row {number}: the column {twice[0]!r} appears twice")
+                later = (line for _, other in readings[place:] if not delimiter for _, line in other(50))
+                if any(set(required) <= {rename(column_name(cell)) for cell in line} for line in later):
+                    raise InputError(f"{path}: more than one sheet has this table; put all its rows on one")
                 return Table(path, names, _rows(path, names, read(None)[index + 1 :], cells), delimiter, cells)
             if len(missing) < len(nearest[1]):
                 nearest = (number, missing)
-    place = f", row {nearest[0]}" if nearest[0] else ""
-    raise InputError(f"{path}{place}: no header with the column {' and '.join(map(repr, nearest[1]))}")
+    where = f", row {nearest[0]}" if nearest[0] else ""
+    raise InputError(f"{path}{where}: no header with the column {' and '.join(map(repr, nearest[1]))}")
 
 
 def _rows(path: Path, names: list[str], lines: Lines, header: list[str]) -> list[tuple[int, dict[str, str]]]:

@@ -62,7 +62,8 @@ def limit_from_table(limits: Limits, id: str, present: Values, sweeping: bool) -
 def decide(value: Value, limit: Limit) -> Decision:
     unit = limit.unit or ""
     try:
-        if isinstance(value, bytes) or (isinstance(value, bool) and unit):
+        kind = "b" if isinstance(value, bool) else getattr(getattr(value, "dtype", None), "kind", "")  # numpy's too
+        if isinstance(value, bytes) or kind == "c" or (kind == "b" and unit):
             raise TypeError
         reading = Reading.of(value, unit)
     except InputError as error:

@@ -144,3 +144,41 @@ def test_other_sources_go_off_before_the_supply_and_relays_last(bench, world, tr
     commands = [line.split(";")[0] for line in traffic if "?" not in line.split(";")[0]]
     assert commands == ["smu OUTP 0", "supply OUTP 0, (@1)", "mux SYST:CPON ALL"]
     assert world.outputs_on() == []
+
+
+@pytest.fixture
+def chained(project):
+    """EN may not rise above OUT, and each has a source of its own."""
+    project.edit("chip.toml", 'max = "6 V", vih = "1.2 V"', 'max = "OUT + 0.3 V"')
+    project.edit("fixture", 'EN = { line = "ftdi.AD3", pull_down = true }', "")
+    project.edit("fixture", "smu = { OUT = 203, EN = 204 }", "smu = { OUT = 203 }\nsmu2 = { EN = 204 }")
+    project.edit("model.py", "(-0.3, 6.0))", '(-0.3, 6.0)) | {"EN": (-0.3, self.v("OUT") + 0.3)}')
+    with hil.open_bench(project.plan, sim=True) as bench:
+        yield bench
+
+
+@pytest.mark.parametrize("end", [lambda bench: bench.power_off(), lambda bench: bench.release("OUT", "EN")])
+def test_sources_go_off_in_an_order_that_the_ratings_allow(chained, end):
+    chained.force("EN", "0 V")
+    chained.force("OUT", "5 V", "100 mA")
+    chained.force("EN", "0.7 V")
+    end(chained)
+    assert chained._rig.wires.world.stresses() == []
+
+
+def test_a_source_in_limit_is_not_taken_to_hold_its_pin(chained):
+    chained.force("OUT", "5 V", "1 mA")
+    with pytest.raises(hil.BenchError, match="EN was not set"):
+        chained.force("EN", "5 V")
+
+
+def test_a_load_is_not_taken_to_hold_its_pin(chained):
+    chained.load("OUT", "-1 mA", toward="5 V")
+    with pytest.raises(InterlockError, match="5 V on EN"):
+        chained.force("EN", "5 V")
+
+
+@pytest.mark.parametrize("ask", [lambda bench: bench.drive("EN", "0"), lambda bench: bench.release("OUTT")])
+def test_a_slip_is_refused(bench, ask):
+    with pytest.raises(hil.InputError):
+        ask(bench)

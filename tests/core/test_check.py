@@ -47,6 +47,19 @@ GOOD = "def test_a(check):\n check('a', 1, max=2)\n"
         ("def test_b(check): pass", ["-k", "test_a"], "incomplete"),
         ("@pytest.mark.xfail\ndef test_b(check): check('b', 3, max=2)", [], "fail"),
         ("@pytest.fixture\ndef late(check):\n yield\n check('b', 3, max=2)\ndef test_b(late): pass", [], "fail"),
+        ("def test_b(subtests):\n with subtests.test(): assert 0", [], "fail"),
+        ("import unittest\nclass TestB(unittest.TestCase):\n def test_b(self): self.assertEqual(1, 2)", [], "fail"),
+        ("import unittest\nclass TestB(unittest.TestCase):\n def test_b(self): self.skipTest('')", [], "incomplete"),
+        ("class TestB:\n def __init__(self): pass\n def test_b(self): assert 0", [], "incomplete"),
+        ("def test_b(): return 1 > 2", [], "error"),
+        ("def test_b(): assert 0", ["test_it.py::test_a"], "incomplete"),
+        ("def test_b(): pass", ["--lf"], "incomplete"),
+        (
+            "import threading\ndef test_b(check):\n"
+            " t = threading.Thread(target=check, args=('b', 3, 0, 2))\n t.start(); t.join()",
+            [],
+            "fail",
+        ),
         ("def test_b(check): raise KeyboardInterrupt", [], "aborted"),
         ("def test_b(check): os._exit(1)", [], "aborted"),
     ],
@@ -74,3 +87,10 @@ def test_users_text_stays_text_in_the_report(pytest_on, browser_page, tmp_path):
     assert browser_page.locator("img[src=x]").count() == 0
     assert attack in browser_page.inner_text(".verdict") and attack in browser_page.inner_text("td.col-testId")
     assert attack in browser_page.inner_text("#environment")
+
+
+def test_collecting_leaves_the_last_reports_alone(pytest_on, tmp_path):
+    pytest_on(GOOD, "--hil-out", "results")
+    before = (tmp_path / "results/junit.xml").read_bytes()
+    assert pytest_on(GOOD, "--hil-out", "results", "--collect-only").returncode == 0
+    assert (tmp_path / "results/junit.xml").read_bytes() == before

@@ -62,3 +62,8 @@ def test_a_weak_ratio_is_flagged(hil, project):
     lines = hil("grade", "regulator", "--jobs", 1).stdout.splitlines()
     assert any("quiescent" in line and "UNDER 4:1" in line for line in lines)
     assert "too weak for quiescent" in hil("run", "regulator", "--sim").stdout.partition("serial")[0]
+
+
+def test_a_guaranteed_row_with_no_property_is_not_credited_to_a_gross_defect(grade, project):
+    project.edit("model.py", '"vout"', '"v_out"')
+    assert escapes(grade()[1]) == ["vout above max", "vout below min"]

@@ -59,6 +59,17 @@ def test_bad_usage(hil, project, arguments, cause):
         ("fixture", "OUT = 203", "OUT = 104", ["regulator.toml", "share one common"]),
         ("fixture", "ftdi.AD3", "ftdi.AD9", ["regulator.toml", "logic.EN.line"]),
         ("fixture", "[logic]", "[logic", ["regulator.toml", "line 12"]),
+        ("fixture", "bypass = 202", "bypass = 201", ["regulator.toml", "already used"]),
+        ("fixture", "smu = {", '"smu.1" = { IN = 205 }\nsmu = {', ["regulator.toml", "listed twice"]),
+        ("chip.toml", 'max = "6 V", vih', 'max = "EN + 0.3 V", vih', ["chip.toml", "pins.EN", "own pin"]),
+        ("chip.toml", '"IN=4', '"VIN=4', ["chip.toml", "'VIN'"]),
+        ("limits.csv", "3.366", "INN", ["limits.csv, row 3", "'INN'"]),
+        ("test_regulator.py", "mark.contact", 'mark.option("turbo")', ["test_contact", "no option 'turbo'"]),
+        ("test_regulator.py", "mark.production", "mark.prodution", ["did you mean 'production'"]),
+        ("test_regulator.py", "conditions(IN=", 'conditions("IN", ', ["test_output", "PIN=[...]"]),
+        ("test_regulator.py", '"5.5 V"', '"5.5 A"', ["test_output", "not in V"]),
+        ("model.py", '"OUT", 300.0', '"OUT", 1 / 0', ["model.py, line", "ZeroDivisionError"]),
+        ("model.py", '"OUT", 300.0', '"OTU", 300.0', ["'OTU' is not a pin"]),
         ("model.py", "from hil import ChipModel", "import absent", ["model.py, line 3", "absent"]),
         ("test_regulator.py", "import pytest", "import absent", ["test_regulator.py:1", "absent"]),
     ],
@@ -156,5 +167,25 @@ def test_under_xdist_each_plan_is_one_unit(project, tmp_path):
 
 def test_limits_names_a_row_that_no_test_checks(hil, project):
     project.edit("test_regulator.py", 'check("quiescent", bench.current("IN"))', "")
+    assert "no test checks these limits: quiescent" in hil("run", "regulator", "--sim").stdout
     lines = hil("limits", "regulator").stdout.splitlines()
     assert [line.split()[0] for line in lines[:-1] if "NOT TESTED" in line] == ["quiescent"]
+
+
+def test_the_environment_cannot_take_tests_out_of_a_plan(project):
+    environment = os.environ | {"PYTEST_ADDOPTS": "-o python_functions=test_contact"}
+    command = [sys.executable, "-m", "hil", "run", "regulator", "--sim", "--set", "vout=3V"]
+    assert subprocess.run(command, cwd=project.folder, capture_output=True, env=environment).returncode == 1
+
+
+def test_a_file_that_skips_itself_leaves_the_plan_incomplete(hil, project, stored):
+    (project.plan / "more").mkdir()
+    (project.plan / "more/test_more.py").write_text("import pytest\npytest.importorskip('absent')")
+    assert (hil("run", "regulator", "--sim").returncode, stored()[0].verdict) == (3, "incomplete")
+
+
+def test_an_export_never_replaces_a_limits_file(hil, project):
+    hil("run", "regulator", "--sim")
+    before = (project.plan / "limits.csv").read_bytes()
+    assert hil("export", "results", "--to", project.plan / "limits.csv").returncode == 2
+    assert (project.plan / "limits.csv").read_bytes() == before

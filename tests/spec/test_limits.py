@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -68,6 +69,10 @@ def test_a_workbook(tmp_path):
     sheet.append(["fb", "Feedback", None, 1.216, None, 1.254, "V"])
     book.save(tmp_path / "limits.xlsx")
     assert values(load_limits(tmp_path / "limits.xlsx")) == [*VALUES, ("fb", 1.216, None, 1.254, "V")]
+    book.copy_worksheet(sheet)
+    book.save(tmp_path / "limits.xlsx")
+    with pytest.raises(InputError, match="more than one sheet"):
+        load_limits(tmp_path / "limits.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -80,6 +85,8 @@ def test_a_workbook(tmp_path):
         ("x,,,,,,V", "none of min"),
         ("x,,,1 A,,,V", "has A where V"),
         ("x,,,(7.5),,,V", "without brackets"),
+        ("x,,,3.2-3.4,,,V", "range or a date"),
+        ("x,,,,,2024-03-05,V", "range or a date"),
         ("x,,,nan,,,V", "not a limit"),
         ("x,,VCC=3..,1,,,V", "cannot read"),
         ("x,,TEMP=3 V,1,,,V", "wrong unit"),
@@ -93,9 +100,10 @@ def test_a_mistake_names_file_row_and_cause(load, row, cause):
         load(CLEAN + row)
 
 
-def test_a_mistyped_limit_column_is_not_dropped(load):
-    with pytest.raises(InputError, match="'maxx'"):
-        load(CLEAN.replace("max", "maxx"))
+@pytest.mark.parametrize("header", ["maxx", "upper_limit", ""])
+def test_a_limit_under_an_unknown_header_is_not_dropped(load, header):
+    with pytest.raises(InputError, match=f"unknown column '{header}'"):
+        load(CLEAN.replace("max", header))
 
 
 def test_an_oversized_file_is_refused(load):
@@ -123,7 +131,22 @@ def test_a_typical_row_is_only_reported(load):
 
 
 @pytest.mark.parametrize(
-    "value", [9.9e37, -9.9e37, math.nan, math.inf, "1 A", "9.9e37 V", "", None, True, [4], Reading(4.0, "A")]
+    "value",
+    [
+        9.9e37,
+        -9.9e37,
+        math.nan,
+        math.inf,
+        "1 A",
+        "9.9e37 V",
+        "",
+        None,
+        True,
+        np.True_,
+        np.complex128(3 + 9j),
+        [4],
+        Reading(4.0, "A"),
+    ],
 )
 def test_no_valid_reading_never_passes_a_minimum(value):
     assert decide(value, limit_in_place("0.5 V", None)).outcome == "error"

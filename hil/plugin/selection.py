@@ -1,0 +1,92 @@
+"""Which tests make up each plan, and whether any of them has gone missing."""
+
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from hil.errors import InputError, suggest
+from hil.plugin.collect import plan_folder
+from hil.run.run import Run
+from hil.spec.plan import Plan
+
+PLAN = pytest.StashKey[Plan]()
+_MARKERS = ("conditions", "production", "contact", "option")
+
+
+def is_contact(item: pytest.Item) -> bool:
+    return item.get_closest_marker("contact") is not None
+
+
+class Selection:
+    def __init__(self, config: pytest.Config, run: Run) -> None:
+        self.config, self.run = config, run
+        self.plans: dict[Plan, list[pytest.Item]] = {}
+        self.left_out: dict[Plan, str] = {}  # why a plan is not whole
+        self._files: set[Path] = set()
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(self, collector: pytest.Collector) -> Generator[None, Any, Any]:
+        report = yield
+        if isinstance(collector, pytest.Module):
+            self._files.add(collector.path)
+            if not report.passed:  # it skipped itself or does not load
+                self.left_out[self.run.plan(plan_folder(collector.path))] = f"{collector.path.name} was not collected"
+        return report
+
+    def pytest_warning_recorded(self, warning_message: Any) -> None:
+        if issubclass(warning_message.category, pytest.PytestCollectionWarning):
+            plan = self.run.plan(plan_folder(Path(warning_message.filename)))
+            self.left_out[plan] = str(warning_message.message)
+
+    def select(self, items: list[pytest.Item], users: list[pytest.Item]) -> None:
+        """Note what the whole of each plan is, before -k or anything else takes tests away."""
+        settings = self.run.settings
+        folders = {path: plan_folder(path) for path in {item.path for item in items}}
+        ours = {folders[item.path] for item in users}
+        for item in items:
+            if folders[item.path] in ours:
+                item.stash[PLAN] = plan = self.run.plan(folders[item.path])
+                if all(name in settings.option for name in _options(item, plan)):
+                    self.plans.setdefault(plan, []).append(item)
+        picked = self.config.getoption("lf", False) or any("::" in argument for argument in self.config.args)
+        for plan, own in self.plans.items():
+            found = [*plan.folder.rglob("test_*.py"), *plan.folder.rglob("*_test.py")] if plan.has_chip else []
+            if picked or any(path not in self._files and plan_folder(path) == plan.folder for path in found):
+                self.left_out[plan] = "only part of the plan was collected"
+            if settings.selection == "production" and any(item.get_closest_marker("production") for item in own):
+                own[:] = [item for item in own if item.get_closest_marker("production") or is_contact(item)]
+            own.sort(key=lambda item: not is_contact(item))
+        self._order(items)
+
+    def keep(self, items: list[pytest.Item]) -> None:
+        """Take note of what other plugins deselected, and undo any reordering."""
+        kept = set(items)
+        for plan, own in list(self.plans.items()):
+            if missing := sum(item not in kept for item in own):
+                self.left_out[plan] = f"{missing} of the plan's tests were deselected"
+            own[:] = [item for item in own if item in kept]
+            if not own:
+                del self.plans[plan]
+        self._order(items)
+
+    def _order(self, items: list[pytest.Item]) -> None:
+        items[:] = [item for item in items if PLAN not in item.stash] + [i for own in self.plans.values() for i in own]
+
+
+def _options(item: pytest.Item, plan: Plan) -> list[str]:
+    """A mistyped marker or option would leave the test out without a word."""
+    names: list[str] = []
+    for mark in item.iter_markers():
+        if mark.name == "option":
+            names += mark.args
+        elif mark.name not in (*_MARKERS, "parametrize") and (hint := suggest(mark.name, _MARKERS, 0.85)).startswith(
+            "did"
+        ):
+            raise InputError(f"{item.nodeid}: unknown marker {mark.name!r}; {hint}")
+    known = plan.fixture.options if names and plan.has_chip else {}
+    for name in names:
+        if name not in known:
+            raise InputError(f"{item.nodeid}: the fixture has no option {name!r}; {suggest(name, known)}")
+    return names
