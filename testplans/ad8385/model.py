@@ -40,7 +40,9 @@ class Model(Video, Serial, Shifters):
         self._switching = {pin: (p[f"{group}_vil"], p[f"{group}_vih"]) for pin, group in GROUPS.items()}
         if "high_threshold" in self.defect:
             self._switching["ENBX2IN"] = (2.3, 2.4)
-        self._bias = {pin: (p[f"{group}_iil"], p[f"{group}_iih"]) for pin, group in GROUPS.items()}
+        # Each input is a resistance to the voltage that gives IIL at ground and IIH at DVCC.
+        currents = {pin: (p[f"{group}_iil"], p[f"{group}_iih"]) for pin, group in GROUPS.items()}
+        self._bias = [(pin, 3.3 * low / (low - high), 3.3 / abs(high - low)) for pin, (low, high) in currents.items()]
         self.start_video()
         self.start_serial()
         self.start_shifters()
@@ -66,7 +68,9 @@ class Model(Video, Serial, Shifters):
         if changed and powered:  # there is no power-on reset
             self.wake_video()
             self.wake_serial()
-        return self.watch_video() | self.watch_monitor() | changed
+        self.watch_video()
+        # Loads are looked at here: if `update` read them, it would run again whenever their pins moved.
+        return self.watch_dac_loads() | self.watch_nrg_load() | self.watch_monitor() | changed
 
     def update(self) -> None:
         warm = self.temperature - 25
@@ -81,10 +85,9 @@ class Model(Video, Serial, Shifters):
                 self.draw(pin, amps * (1 + 0.001 * warm), knee=0.5)
         if not self.powered:
             return
-        # Each input is a resistance to the voltage that gives IIL at ground and IIH at DVCC.
-        span = 3.3 / (1 - 0.004 * warm)  # a transistor's gain rises with temperature
-        for pin, (low, high) in self._bias.items():
-            self.drive(pin, 3.3 * low / (low - high), span / abs(high - low))
+        gain = 1 / (1 - 0.004 * warm)  # a transistor's rises with temperature
+        for pin, volts, ohms in self._bias:
+            self.drive(pin, volts, ohms * gain)
         if "leaky_input" in self.defect:
             self.resistor("DIRYIN", 5e5)
         forced = self.level["TSTM"] and "tstm_ignored" not in self.defect

@@ -6,6 +6,7 @@ from hil import ChipModel
 
 SERIAL = ("SCL", "SDI", "SEN", "TSTM")
 LEAST = 10e-9  # t20 to t25 are all the same
+HEAVY = 1e-5  # farads from which the settling time for 33 uF applies
 SLACK = 0.02  # volts by which a source may miss the end of a range
 
 
@@ -26,6 +27,7 @@ class Serial(ChipModel):
         "serial_bit_stuck": "SD2 is stuck low",
         "dac_select_stuck": "every load goes to VAO2",
         "sdac_non_monotonic": "VAO2 steps backwards at its major carry",
+        "dac_headroom": "the DACs stop 6 V below AVCC",
         "sen_ignored": "a word acts on its twelfth clock, without waiting for SEN",
         "ground_ignored": "grounded mode cannot be entered",
         "load_keeps_ground": "loading VAO1 does not release the video outputs",
@@ -34,7 +36,15 @@ class Serial(ChipModel):
 
     def start_serial(self) -> None:
         self._clocks = 0
+        self._loads = {"VAO1": 0.0, "VAO2": 0.0}
         self.wake_serial()
+
+    def watch_dac_loads(self) -> bool:
+        before, self._loads = self._loads, {pin: self.capacitance(pin) for pin in self._loads}
+        for pin, farads in self._loads.items():
+            if 2e-9 < farads < 47e-9:
+                self.stress(f"{pin} has a load between 0.002 uF and 0.047 uF")
+        return any((farads > HEAVY) != (before[pin] > HEAVY) for pin, farads in self._loads.items())
 
     def wake_serial(self) -> None:
         self._shift = self.random.getrandbits(12)
@@ -96,12 +106,11 @@ class Serial(ChipModel):
         self.bridge("SVRH", "SVRL", 5 / p["svrh_current"])
         self.drive("SVRL", self.v("AVCC") - 1, 100.0, (-p["svrl_current"] - p["svrh_current"]) * warm, 0.0)
         for pin, code in self._dacs.items():
-            farads = self.capacitance(pin)
-            if 2e-9 < farads < 47e-9:
-                self.stress(f"{pin} has a load between 0.002 uF and 0.047 uF")
             # A ramp, then an exponential that takes the last tenth of 5 V to within 0.5 %.
-            seconds = p["sdac_settling_33u" if farads > 1e-5 else "sdac_settling"] * warm
+            seconds = p["sdac_settling_33u" if self._loads[pin] > HEAVY else "sdac_settling"] * warm
             tau = seconds / (9 + log(20))
             volts = low + (code + self._error(pin, code)) * (high - low) / 256
+            if "dac_headroom" in self.defect:
+                volts = min(volts, self.v("AVCC") - 6)
             volts = p["sdac_grounded"] if grounded and pin == "VAO1" else max(volts, 0.0)
             self.drive(pin, volts, 1.0, p["sdac_current"], p["sdac_current"], tau, 0.5 / tau)

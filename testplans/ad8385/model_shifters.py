@@ -45,7 +45,7 @@ class Shifters(ChipModel):
     }
 
     def start_shifters(self) -> None:
-        self._zone, self._monitor_high = 0, False
+        self._zone, self._monitor_high, self._heavy = 0, False, False
         self._timing_for: object = None
         self._timing: dict[str, tuple[float, float]] = {}
         # Each output's input, and the level of that which takes it high.
@@ -63,9 +63,13 @@ class Shifters(ChipModel):
         self._monitor_high, self._zone = zone > self._zone, zone
         return True
 
+    def watch_nrg_load(self) -> bool:
+        before, self._heavy = self._heavy, self.capacitance("NRG") > 250e-12
+        return self._heavy != before
+
     def _shapes(self) -> dict[str, tuple[float, float]]:
         """Each output's tau and dead time. A group's delay is that of its slowest output."""
-        p, heavy = self.p, self.capacitance("NRG") > 250e-12
+        p, heavy = self.p, self._heavy
         if self._timing_for != (key := (heavy, self.temperature)):
             self._timing_for, slower = key, 1 + 0.001 * (self.temperature - 25)
             enbx = max(p["skew_enbx"], 0.0)

@@ -35,12 +35,14 @@ def step_shape(slew: float, settling: float, delay: float) -> tuple[float, float
 
 def bump(start: float, width: float, height: float, times: Samples) -> Samples:
     """A triangle that is `width` wide at half its height."""
-    return height * np.maximum(1 - np.abs((times - start) / width - 1), 0.0)
+    return np.interp(times - start, [0.0, width, 2 * width], [0.0, height, 0.0])
 
 
-def tail(start: float, tau: float, height: float, times: Samples) -> Samples:
-    age = times - start
-    return height * np.sin(np.clip(age / PEAK, 0.0, 1.0) * np.pi / 2) ** 2 * np.exp(-np.maximum(age - PEAK, 0.0) / tau)
+def tail(start: float, height: float, coarse: float, fine: float, times: Samples) -> Samples:
+    """An overshoot that decays to 1 % of the step by `coarse`, and then at another rate to 0.25 % by `fine`."""
+    age, first, quarter = times - start, -log(max(abs(height) / BAND, 1.2)), max(fine - coarse, 1e-9)
+    decay = np.interp(age, [PEAK, coarse, coarse + 20 * quarter], [0.0, first, first - 20 * log(4)])
+    return np.asarray(height * np.sin(np.clip(age / PEAK, 0.0, 1.0) * np.pi / 2) ** 2 * np.exp(decay))
 
 
 class Video(ChipModel):
@@ -51,6 +53,7 @@ class Video(ChipModel):
         "invert_slew": (600e6, 30e6),
         "data_settling": (18.8e-9, 0.4e-9),
         "invert_settling": (75e-9, 8e-9),
+        "invert_settling_fine": (250e-9, 25e-9),
         "invert_overshoot": (0.1, 0.015),
         "data_delay": (12e-9, 0.3e-9),
         "invert_delay": (15e-9, 0.3e-9),
@@ -80,6 +83,7 @@ class Video(ChipModel):
         "rl_ignored": "loading always starts at channel 0",
         "inv_ignored": "the outputs never invert",
         "v2_open": "the outputs use V1 for both polarities",
+        "full_scale_clips": "VFS stops at 5.1 V",
         "channel_not_grounded": "VID10 ignores grounded mode",
         "no_current_limit": "the overload protection never acts",
     }
@@ -89,7 +93,8 @@ class Video(ChipModel):
         self._shares = [[self.random.uniform(-0.5, 0.8) for _ in OUTPUTS] for _ in range(2)]
         for shares in self._shares:
             shares[self.random.randrange(12)] = 1.0
-        self._transferred, self._disturbed = -inf, False
+        self._transferred = self._clocked_at = -inf
+        self._disturbed = False
         self._levels_for: object = None
         self._levels: list[float] = []
         self.wake_video()
@@ -114,7 +119,7 @@ class Video(ChipModel):
     def _clock_edge(self, rising: bool) -> bool:
         if self.since("CLK") < (2.5e-9 if rising else 3e-9):
             self.stress("CLK was high for less than 3 ns or low for less than 2.5 ns (t7, t8)")
-        self._disturbed = True
+        self._disturbed, self._clocked_at = True, self.now
         transfer = rising and (self._transfer_next or "xfr_ignored" in self.defect)
         if transfer:
             self._transfer()
@@ -128,11 +133,10 @@ class Video(ChipModel):
             self._take_word(rising)
         return transfer
 
-    def watch_video(self) -> bool:
-        """What a clock edge does to the outputs is over within a microsecond."""
-        if over := self._disturbed and self.since("CLK") > 1e-6:
+    def watch_video(self) -> None:
+        """What a clock edge does to the outputs has died away after 10 us, so dropping it needs no `update`."""
+        if self._disturbed and self.since("CLK") > 10e-6:
             self._disturbed = False
-        return over
 
     def _take_word(self, rising: bool) -> None:
         if rising or "one_clock_edge" not in self.defect:
@@ -175,6 +179,8 @@ class Video(ChipModel):
     def _video_levels(self) -> list[float]:
         white = self.v("V2" if self._inverted and "v2_open" not in self.defect else "V1")
         full_scale, avcc, warm = 2 * (self.v("VRH") - self.v("VRL")), self.v("AVCC"), self.temperature - 25
+        if "full_scale_clips" in self.defect:
+            full_scale = min(full_scale, 5.1)
         if self._levels_for != (key := (self._codes, self._inverted, white, full_scale, avcc, warm)):
             self._levels_for, self._levels = key, []
             sign, headroom = (1 if self._inverted else -1), self.p["swing"] - 0.002 * warm
@@ -212,12 +218,12 @@ class Video(ChipModel):
         hostile = sum(abs(new - old) for new, old in zip(self._codes, self._before, strict=True)) / 10230
         for channel, pin in enumerate(OUTPUTS):
             half = channel % 2 - 0.5
-            if self.now - self._transferred > 1e-6:
-                self.wave(pin, partial(bump, self.now - self.since("CLK"), 10e-9, half * p["feedthrough"]))
+            if self._clocked_at - self._transferred > 1e-6:
+                self.wave(pin, partial(bump, self._clocked_at, 10e-9, half * p["feedthrough"]))
             elif self._inverted != self._was_inverted:
-                height = p["invert_overshoot"]
-                tau = max(p["invert_settling"] * slower - PEAK, 1e-9) / log(max(height / BAND, 1.2))
-                self.wave(pin, partial(tail, moved, tau, height if self._inverted else -height))
+                height = p["invert_overshoot"] * (1 if self._inverted else -1)
+                coarse = max(p["invert_settling"] * slower, PEAK + 1e-9)
+                self.wave(pin, partial(tail, moved, height, coarse, p["invert_settling_fine"] * slower))
             elif self._codes[channel] == self._before[channel]:
                 self.wave(pin, partial(bump, moved, p["crosstalk_duration"], half * hostile * p["crosstalk"]))
             elif self._codes[channel] ^ self._before[channel] == 1023 and self._codes[channel] in (511, 512):

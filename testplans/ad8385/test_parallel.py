@@ -2,23 +2,7 @@
 
 import pytest
 
-from .driver import VIDEO, video_level
-from .probes import outputs
-
-# A different code for each channel, out of order, so that no shift or mirror of them looks right.
-CODES = [450 + 31 * (5 * channel % 12) for channel in range(12)]
-
-
-def full_scale(bench):
-    return 2 * (bench.conditions["VRH"] - bench.conditions["VRL"])
-
-
-def wrong(bench, codes, invert=0):
-    """How many outputs do not show their code."""
-    white, span = bench.conditions["VRL"], full_scale(bench)
-    readings = outputs(bench, VIDEO, "5 mV")
-    errors = (found - video_level(code, invert, white, span) for code, found in zip(codes, readings, strict=True))
-    return sum(abs(error) > "50 mV" for error in errors)
+from .functional import CODES, full_scale, wrong
 
 
 @pytest.mark.conditions(DVCC=["3 V", "3.6 V"])

@@ -4,18 +4,14 @@ from itertools import cycle, product
 
 import pytest
 
-from .driver import GROUNDED, LOAD, NORMAL, VIDEO, serial_level
+from .driver import GROUNDED, LOAD, NORMAL, VIDEO
+from .functional import shows
 from .probes import outputs
 
 # Table 14, by SD11 and SD10: the DAC that is loaded, and whether the outputs are then grounded (None: as before).
 # Table 15 is the same, but never grounded. SD9 works the overload protection, which test_video.py tries.
 TABLE = {0b00: ("VAO2", None), 0b10: ("VAO1", False), 0b01: (None, False), 0b11: (None, True)}
 LOW = "1 V"  # above a grounded output, and below any that is not
-
-
-def shows(bench, reading, code):
-    ideal = serial_level(code, bench.conditions["SVRL"], bench.conditions["SVRH"])
-    return abs(reading - ideal) < "0.2 V"  # twice all the DAC's errors together
 
 
 def truth_table(bench, dut, check, tstm, cases):

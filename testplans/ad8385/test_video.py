@@ -7,7 +7,7 @@ from hil import extremes
 from .driver import NORMAL, UNPROTECTED, VIDEO
 
 # Both ends of the specified range, and both sides of a carry into each bit.
-CARRIES = [512, 768, 640, 576, 480, 464, 456, 452, 451]
+CARRIES = [512, 768, 640, 576, 480, 464, 456, 452, 454, 451]
 CODES = sorted({450, 800, *CARRIES, *(code - 1 for code in CARRIES)})
 
 

@@ -18,7 +18,7 @@ SHOTS = {"data": 6, "invert": 3}  # one shot's noise comes too near the 1 % band
 
 def capture(bench, windows, span, stimulus):
     pins = {"CLK": LOGIC} | windows
-    return bench.capture(pins, span, trigger="CLK", level=LOGIC_LEVEL, before=0.2, stimulus=stimulus)
+    return bench.capture(pins, span, trigger="CLK", level=LOGIC_LEVEL, before=0.2, stimulus=stimulus, points=4000)
 
 
 def step_to(bench, dut, pair, state, ends, span):
@@ -43,6 +43,8 @@ def switching(bench, dut, check, kind, pair, ends, span):
             began = trace.crossing(edge=edge) - size / 2 / trace.slew(edge, *first_half)
             if kind == "invert":
                 check("invert_overshoot", smoothed(trace, 4).overshoot() * size, at=at)
+                # The band is half an ADC step, but the mean of 3 shots and 64 samples has under 1 mV of noise.
+                check("invert_settling_fine", settling(smoothed(trace, 64), size * 0.0025) - began, at=at)
             trace = smoothed(trace, 16 if kind == "invert" else 2)  # an inversion's tail creeps through the band
             check(f"{kind}_settling", settling(trace, size * 0.01) - began, at=at)
 
@@ -68,7 +70,7 @@ def test_data_delay_with_inv_high(bench, dut, check):
 @EACH_PAIR
 def test_invert_switching(bench, dut, check, pair):
     dut.start()
-    switching(bench, dut, check, "invert", pair, [(512, 0), (512, 1)], "1 us")
+    switching(bench, dut, check, "invert", pair, [(512, 0), (512, 1)], "2 us")
 
 
 def between_quiet_outputs(bench, stimulus):

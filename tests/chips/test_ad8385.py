@@ -202,6 +202,37 @@ def test_a_relay_that_would_flatter_the_part_is_an_error(run, tests, relay, comp
     assert complaint in done.text
 
 
+@pytest.mark.parametrize(
+    ("defect", "row"), [("full_scale_clips", "parallel_errors"), ("dac_headroom", "serial_errors")]
+)
+def test_the_ends_of_the_ranges_find_a_part_that_works_only_at_nominal(run, defect, row):
+    done = run((PLAN / "test_ranges.py").read_text(), "--defect", defect)
+    assert done.returncode == 1
+    assert row in done.text
+
+
+@pytest.mark.parametrize(("nanoseconds", "status"), [(330, 0), (700, 1)])
+def test_invert_settling_is_resolved_within_half_an_adc_step(run, nanoseconds, status):
+    tests = (PLAN / "test_video_timing.py").read_text()
+    done = run(tests, "--select", "production", f"--set=invert_settling_fine={nanoseconds}ns")
+    assert done.returncode == status, done.text
+    if status:
+        assert "invert_settling_fine" in done.text
+    else:
+        assert done.found["invert_settling_fine"] == pytest.approx(nanoseconds * 1e-9, abs=50e-9)
+
+
+def test_accuracy_codes_straddle_a_carry_into_every_bit(run):
+    test = (PLAN / "test_video.py").read_text().partition("def accuracy")[0]
+    test += """
+def test_it(check):
+    assert {(code & -code).bit_length() - 1 for code in CODES if code - 1 in CODES} == set(range(10))
+    check("codes", len(CODES), min=0)
+"""
+    done = run(test)
+    assert done.found == {"codes": 20}, done.text
+
+
 def test_85_percent_of_the_guaranteed_rows_are_asserted(hil):
     assert "NOT TESTED" not in hil("limits", "ad8385").stdout
     with (PLAN / "limits.csv").open() as file:
