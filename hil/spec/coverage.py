@@ -17,7 +17,7 @@ def _patterns(path: Path) -> list[str]:
     try:
         tree = ast.parse(path.read_bytes())
     except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+        raise InputError(f"{path}, line {error.lineno}: does not load: {error.msg}") from None
     found = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
