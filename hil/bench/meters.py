@@ -264,11 +264,11 @@ class Meters(Digital):
                 self.supply(pin, volts)
             else:
                 self.force(pin, volts, limit)
+            if volts == first and reset:
+                reset()
 
         def trial(volts: float) -> bool:
             put(volts)
-            if volts == first and reset:
-                reset()
             self._settle()
             return bool(tripped())
 
@@ -295,5 +295,5 @@ class Meters(Digital):
         source = self._rig.use(self._applied[pin].terminal.role, Source)
         edge = self._prove_contact(pin) or source.accuracy(near)
         edge = self._vouched(replace(edge + (far - near) / 2, uncertainty=edge.uncertainty + abs(far - near) / 2))
-        trial(first)
+        put(first)
         return edge

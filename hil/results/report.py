@@ -85,8 +85,12 @@ def time_spent(unit: UnitRecord) -> str:
 
 
 def unit_summary(results: Any, unit: UnitRecord) -> Html:
-    checks, about = list(results.checks(unit.key)), unit.about
-    counts = Counter(check.outcome for check in checks)
+    """`tally`, which only the station's own store has, spares reading every check of a unit with none wrong."""
+    about, tally = unit.about, results.tally(unit.key) if hasattr(results, "tally") else None
+    clean = tally is not None and all(word in ("pass", "info") for word, _ in tally)
+    checks = [] if clean else list(results.checks(unit.key))
+    tally = tally or Counter((check.outcome, check.confirmed) for check in checks)
+    counts = Counter({word: tally[word, True] + tally[word, False] for word, _ in tally})
     instruments = (
         tag("div", f"{role}: {one['identity']} at {one['resource']}")
         for role, one in about.get("instruments", {}).items()
@@ -108,7 +112,7 @@ def unit_summary(results: Any, unit: UnitRecord) -> Html:
         "SHA-256": ", ".join(f"{name} {digest[:12]}" for name, digest in about.get("hashes", {}).items()),
     }
     wrong = [check for check in checks if check.outcome not in ("pass", "info")]
-    unconfirmed = sum(not check.confirmed and check.outcome != "info" for check in checks)
+    unconfirmed = sum(tally[word, False] for word in counts if word != "info")
     return tag(
         "div",
         SIMULATED if unit.simulated else "",

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -88,10 +89,12 @@ class Store:
 
     def finish(self, unit: UnitRecord) -> None:
         """A real part's verdict is forced to disk with all that precedes it, so it also survives a power cut."""
-        self._write(f"PRAGMA synchronous = {'FULL' if unit.about.get('physical') else 'NORMAL'}")
+        if physical := unit.about.get("physical"):
+            self._write("PRAGMA synchronous = FULL")
         settings = ", ".join(f"{name} = ?" for name in UNIT_COLUMNS[:-1])
         self._write(f"UPDATE units SET {settings} WHERE key = ?", _unit_row(unit))
-        self._write("PRAGMA synchronous = NORMAL")
+        if physical:
+            self._write("PRAGMA synchronous = NORMAL")
 
     def add_check(self, key: int, number: int, check: CheckRecord) -> None:
         if check.conditions != self._conditions[0]:
@@ -131,6 +134,11 @@ class Store:
             if row[12] != text:
                 text, conditions = row[12], json.loads(row[12])
             yield CheckRecord._make((*row[2:12], conditions, row[13], row[14], bool(row[15])))
+
+    def tally(self, key: int) -> Counter[tuple[str, bool]]:
+        """How many checks have each outcome, with a confirmed accuracy and without."""
+        rows = self._read("SELECT outcome, confirmed, count(*) FROM checks WHERE unit_key = ? GROUP BY 1, 2", (key,))
+        return Counter({(outcome, bool(confirmed)): count for outcome, confirmed, count in rows})
 
     def tests(self, key: int) -> Iterator[TestRecord]:
         for row in self._read("SELECT * FROM tests WHERE unit_key = ? ORDER BY rowid", (key,)):

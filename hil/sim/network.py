@@ -85,6 +85,7 @@ class Network:
                     for member in net:
                         del self._groups[member]
                         self.disturbed.add(member)
+                        self._unsolved[member] = None
 
     def net(self, node: str) -> list[str]:
         if (group := self._groups.get(node)) and not group.links:
@@ -138,10 +139,10 @@ class Network:
                 found = [solve_net(self._on(group.nets[0]), volts[group.nets[0][0]])]
             for net, new in zip(group.nets, found, strict=True):
                 for node in net:
-                    if abs(volts[node] - new) > 1e-8:
+                    if not -1e-8 <= volts[node] - new <= 1e-8:
                         moved.append(node)
                     volts[node] = new
-                    self._unrecorded[node] = None
+            self._unrecorded[group.nets[0][0]] = None
         self.disturbed.update(moved)
         return moved
 

@@ -108,7 +108,7 @@ def channel_list(text: str, existing: Sequence[int]) -> list[int]:
         ends = [int(end) for end in item.split(":")]
         if any(end not in existing for end in ends):
             raise ScpiError(-222)
-        channels += [channel for channel in existing if min(ends) <= channel <= max(ends)]
+        channels += ends if len(ends) == 1 else [channel for channel in existing if min(ends) <= channel <= max(ends)]
     return channels
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from hil import ChipModel
 
 LOGIC = ("SHDN", "COM_IN", "SCLK", "DATA", "CS", "DAC1_SD", "DAC2_SD")
+RATINGS = dict.fromkeys((*LOGIC, "VCC"), (-0.3, 4.0))
+RATINGS |= {"5VOUT": (-0.3, 6.0), "+15VOUT": (-0.3, 17.0), "-15VOUT": (-17.0, 0.3)}
 STEP = 1.188 / 255
 PRESETS = {1: 215, 0: 108}  # by the frame's first bit
 NAMES = {1: "amplitude", 0: "centre"}
@@ -69,15 +71,12 @@ class Model(ChipModel):
         self.running = self.positive = False
         self.codes = dict(PRESETS)
         self.shift = 0
+        self.boosted = self.capacitance("5VIN") == self.capacitance("VOUT")  # the two are wired together
         self.load, self.load_stepped = 0.0, (-1.0, 0.0)
         self.release = self.after(0.0, lambda: None)
 
     def ratings(self) -> dict[str, tuple[float, float]]:
-        return dict.fromkeys((*LOGIC, "VCC"), (-0.3, 4.0)) | {
-            "5VOUT": (-0.3, 6.0),
-            "+15VOUT": (-0.3, 17.0),
-            "-15VOUT": (-17.0, 0.3),
-        }
+        return RATINGS
 
     def thresholds(self, pin: str) -> tuple[float, float]:
         shift = (self.v("VCC") - 3.3) / 2
@@ -122,12 +121,8 @@ class Model(ChipModel):
     def _let_go(self) -> None:
         self.positive = True
 
-    @property
-    def _boosted(self) -> bool:
-        return self.capacitance("5VIN") == self.capacitance("VOUT")
-
     def _gate(self, rail: str) -> float:
-        return self.p[f"vout_{rail}_boost" if self._boosted else f"vout_{rail}"]
+        return self.p[f"vout_{rail}_boost" if self.boosted else f"vout_{rail}"]
 
     def _dac(self, select: int) -> float:
         """The voltage that the output amplifier multiplies."""
@@ -170,7 +165,7 @@ class Model(ChipModel):
         volts = min(p["vout_5v"] + 0.004 * (vcc - 3.3) - 2e-4 * warm, 2 * vcc - 0.1)
         self.drive("5VOUT", volts, 2.0, source=limit, sink=0.001, tau=1e-4)
         self.drive("VOUT", 2 * vcc, 30.0, tau=1e-4)
-        ohms = (3000.0 if self._boosted else 4000.0) * (1 + 0.002 * warm)
+        ohms = (3000.0 if self.boosted else 4000.0) * (1 + 0.002 * warm)
         if self.positive:
             self.drive("+15VOUT", self._gate("p15"), ohms, tau=PLUS_TAU)
         else:
@@ -178,8 +173,9 @@ class Model(ChipModel):
         if "dead_negative_rail" not in self.defect:
             self.drive("-15VOUT", self._gate("n15"), ohms, tau=MINUS_TAU)
         loads = max(self.i("5VOUT"), 0.0), max(self.i("+15VOUT"), 0.0), max(-self.i("-15VOUT"), 0.0)
-        for pin, row, share in zip(("5VOUT", "+15VOUT", "-15VOUT"), ("5v", "p15", "n15"), (200, 1e4, 1e4), strict=True):
-            self.ripple(pin, p[f"ripple_{row}"] * abs(self.i(pin)) * share, hertz)
+        self.ripple("5VOUT", p["ripple_5v"] * loads[0] / 5e-3, hertz)
+        self.ripple("+15VOUT", p["ripple_p15"] * loads[1] / 1e-4, hertz)
+        self.ripple("-15VOUT", p["ripple_n15"] * loads[2] / 1e-4, hertz)
         since, size = self.load_stepped
         tau = p["transient_5v"] / log(3)  # a 60 mV dip at 5 mA, back within 20 mV in the response time
         self.wave("5VOUT", lambda t: -12 * size * np.exp(-np.maximum(t - since, 0) / tau) * (t >= since))
@@ -192,10 +188,11 @@ class Model(ChipModel):
 
     def _com(self) -> float:
         """Drive the COM outputs, and return the mean current that the panel takes."""
-        p, amplitude, centre = self.p, 6 * self._dac(1), 3 * self._dac(0)
+        p, dacs = self.p, (self._dac(0), self._dac(1))
+        centre, amplitude = 3 * dacs[0], 6 * dacs[1]
         for select in (0, 1):
             if not self.level[f"DAC{2 - select}_SD"]:
-                self.resistor(f"DAC{2 - select}_IN", 1e4, self._dac(select))
+                self.resistor(f"DAC{2 - select}_IN", 1e4, dacs[select])
         self.drive("TRANS_OUT", amplitude, 10.0, tau=1e-4)
         high = self.level["COM_IN"] == ("com_not_inverted" in self.defect)
         self.drive("COM_OUT_AC", amplitude * high, 10.0)

@@ -13,8 +13,13 @@ def error(measured, ideal):
     return (measured / ideal - 1).percent()
 
 
+def check_preset(bench, check, dac):
+    check(f"{dac.name}_accuracy", error(bench.voltage(dac.output, within=dac.ideal(1) / 15), dac.ideal(dac.preset)))
+
+
 def transfer(bench, dut, check, dac, codes):
     dut.enable()
+    check_preset(bench, check, dac)
     readings = []
     for code in codes:
         dut.set(dac, code)
@@ -28,14 +33,13 @@ def transfer(bench, dut, check, dac, codes):
     bench.plot(dac.output, "code", codes, readings)
 
 
-@pytest.mark.production
 @both_dacs
-def test_preset(bench, dut, check, dac):
+def test_shutdown_restores_the_preset(bench, dut, check, dac):
     dut.enable()
     dut.set(dac, dac.codes[0])
     dut.shut_down()
     dut.enable()
-    check(f"{dac.name}_accuracy", error(bench.voltage(dac.output, within="5 mV"), dac.ideal(dac.preset)))
+    check_preset(bench, check, dac)
 
 
 @both_dacs

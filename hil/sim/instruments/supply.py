@@ -35,7 +35,8 @@ class Supply(Source):
 
     def _protect(self) -> None:
         for channel in range(1, self.channels + 1):
-            if self.is_on(channel) and abs(self.circuit.volts[self.terminal(channel)]) > self.get("ovp", channel):
+            volts = abs(self.circuit.volts[self.terminal(channel)])
+            if volts > 1e-3 and volts > self.get("ovp", channel) and self.is_on(channel):
                 self.put("tripped", True, channel)
                 self.apply(channel)
 
