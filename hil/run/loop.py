@@ -1,6 +1,5 @@
 """Run a plan's collected tests again and again, once for each part or sweep point."""
 
-import gc
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import pytest
@@ -19,7 +18,6 @@ def test_name(item: pytest.Item) -> str:
 class Loop:
     def __init__(self, run: Run, plans: dict[Plan, list[pytest.Item]], left_out: dict[Plan, str]) -> None:
         self.run, self.plans, self.left_out = run, plans, left_out
-        gc.freeze()  # what is loaded by now stays, so the collector need not go through it again for every unit
 
     def unit(
         self,
