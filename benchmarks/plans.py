@@ -29,15 +29,15 @@ def timed(arguments, most):
     )
 
 
-def passes(seed):
+def failures(seed, plan="all"):
     """A stress on a model ends its unit in error, so a pass also means that there was none."""
     run = Run(Settings(sim=True, seed=seed))
-    launch(run, find_plans(["all"]), lambda loop: [loop.unit(plan) for plan in loop.plans] and None)
-    return run.verdicts["pass"]
+    launch(run, find_plans([plan]), lambda loop: [loop.unit(one) for one in loop.plans] and None)
+    return [f"{unit.plan}, seed {seed}: {unit.reason}" for unit in run.store.units() if unit.verdict != "pass"]
 
 
 def measure():
     rows = [timed("run all --sim", 20), timed("grade all", 300), timed("grade all --select production", 300)]
     with ProcessPoolExecutor() as pool:
-        passed, units = sum(pool.map(passes, range(SEEDS))), SEEDS * len(find_plans(["all"]))
-    return [*rows, (f"{SEEDS} seeds of each plan", f"{passed} of {units} pass", "all", passed == units)]
+        failed = [reason for reasons in pool.map(failures, range(SEEDS)) for reason in reasons]
+    return [*rows, (f"{SEEDS} seeds of each plan", "; ".join(failed) or "all pass", "all pass", not failed)]

@@ -60,8 +60,8 @@ def checks_table(checks: Iterable[CheckRecord]) -> Html:
 
 
 def test_details(checks: Sequence[CheckRecord], traces: Sequence[TraceRecord]) -> Html:
-    """A test that passed shows its first two plots; the store keeps them all."""
-    most = 2 if all(check.outcome in ("pass", "info") for check in checks) else 8
+    """A test that passed shows its first plot; the store keeps them all."""
+    most = 1 if all(check.outcome in ("pass", "info") for check in checks) else 8
     plots = [list(group) for _, group in groupby(traces, lambda trace: trace.about["plot"])][:most]
     images = []
     for together in plots:  # ripple would be a flat line beside a logic edge, so it gets axes of its own

@@ -23,7 +23,7 @@ def go_to(bench, dut, corner):
     dut.start()
 
 
-@pytest.mark.parametrize("corner", ["avcc_9V", "avcc_17.9V"])
+@pytest.mark.parametrize("corner", ["avcc_9V", pytest.param("avcc_17.9V", marks=pytest.mark.production)])
 def test_video(bench, dut, check, corner):
     go_to(bench, dut, corner)
     for invert in (0, 1):
@@ -31,7 +31,9 @@ def test_video(bench, dut, check, corner):
         check("parallel_errors", wrong(bench, CODES, invert), at={"INV": invert})
 
 
-@pytest.mark.parametrize("corner", CORNERS)
+@pytest.mark.parametrize(
+    "corner", ["avcc_9V", "avcc_17.9V", "svfs_1V", pytest.param("svfs_8V", marks=pytest.mark.production)]
+)
 def test_serial_dacs(bench, dut, check, corner):
     go_to(bench, dut, corner)
     for codes in ((0, 255), (255, 0)):

@@ -13,7 +13,7 @@ PAIRS = list(zip(VIDEO[::2], VIDEO[1::2], strict=True))  # two outputs fit on th
 EACH_PAIR = pytest.mark.parametrize(
     "pair", [pytest.param(PAIRS[0], marks=pytest.mark.production), *PAIRS[1:]], ids="-".join
 )
-SHOTS = {"data": 6, "invert": 3}  # one shot's noise comes too near the 1 % band
+SHOTS = {"data": 6, "invert": 6}  # one shot's noise comes too near the 1 % band
 
 
 def capture(bench, windows, span, stimulus):
@@ -43,7 +43,7 @@ def switching(bench, dut, check, kind, pair, ends, span):
             began = trace.crossing(edge=edge) - size / 2 / trace.slew(edge, *first_half)
             if kind == "invert":
                 check("invert_overshoot", smoothed(trace, 4).overshoot() * size, at=at)
-                # The band is half an ADC step, but the mean of 3 shots and 64 samples has under 1 mV of noise.
+                # The band is half an ADC step, but the mean of 6 shots and 64 samples has under 1 mV of noise.
                 check("invert_settling_fine", settling(smoothed(trace, 64), size * 0.0025) - began, at=at)
             trace = smoothed(trace, 16 if kind == "invert" else 2)  # an inversion's tail creeps through the band
             check(f"{kind}_settling", settling(trace, size * 0.01) - began, at=at)
