@@ -1,5 +1,6 @@
 """Start pytest on some plans, on behalf of a command."""
 
+import gc
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -54,6 +55,7 @@ def run_pytest(folders: Sequence[Path], arguments: Sequence[str], plugin: object
     ours += [word for name in _PLUGINS for word in ("-p", name)]
     for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
         os.environ.pop(name, None)
+    gc.set_threshold(20_000)  # a unit makes and drops small objects by the ten thousand, with few cycles among them
     return pytest.main([*ours, *map(str, folders), *arguments], plugins=[plugin])
 
 

@@ -86,8 +86,7 @@ class Circuit(Network):
                     if self.phases:
                         self.phases, self.model.clocked, self.model._current = [], {}, None
                     self._converge()
-                steady = [pin for pin in self.model.inputs if pin not in self.model.clocked]
-                self._switch(steady)
+                self._switch([pin for pin in self.model.inputs if pin not in self.model.clocked])
                 if changed := self.model.observe():
                     self.model._current = None
                 for watch in self.watchers:
@@ -138,8 +137,8 @@ class Circuit(Network):
         )
 
     def _sense(self, pin: str) -> bool:
-        falling, rising = self.model.thresholds(pin)
-        return self.volts[pin] > max(falling if self.model.level[pin] else rising, 0.1)
+        volts, model = self.volts[pin], self.model
+        return volts > 0.1 and volts > model.thresholds(pin)[not model.level[pin]]
 
     def _switch(self, nodes: Iterable[str]) -> bool:
         """Edges that come together all count as having happened before the model sees the first."""

@@ -11,6 +11,8 @@ from hil.sim.motion import Samples
 from hil.sim.network import Network
 from hil.sim.solver import Drive
 
+_new = tuple.__new__  # a third of the time of Drive(), and a unit makes thousands
+
 
 class Clocked(NamedTuple):
     period: float
@@ -149,15 +151,15 @@ class ChipModel:
         delay: float = 0.0,
     ) -> None:
         """An output. It starts to move after `delay`, at `slew` at most, and ends in an exponential of `tau`."""
-        self._drives[pin].append(Drive(volts, ohms, source, sink, tau, slew, delay))
+        self._drives[pin].append(_new(Drive, (volts, ohms, source, sink, tau, slew, delay)))
 
     def draw(self, pin: str, amps: float, knee: float = 0.05) -> None:
         """A constant current between the pin and ground, which fades within `knee` volts of ground."""
         if amps > 0:
-            self._drives[pin].append(Drive(0.0, knee / amps, amps, amps))
+            self._drives[pin].append(_new(Drive, (0.0, knee / amps, amps, amps, 0.0, inf, 0.0)))
 
     def resistor(self, pin: str, ohms: float, to: float = 0.0) -> None:
-        self._drives[pin].append(Drive(to, ohms))
+        self._drives[pin].append(_new(Drive, (to, ohms, inf, inf, 0.0, inf, 0.0)))
 
     def bridge(self, a: str, b: str, ohms: float) -> None:
         """A resistance between two pins."""

@@ -129,7 +129,8 @@ class Network:
         moved, volts = list[str](), self.volts
         if not self._unsolved:
             return moved
-        groups = dict.fromkeys([self._group(node) for node in self._unsolved])
+        known = self._groups
+        groups = {known.get(node) or self._group(node): None for node in self._unsolved}
         self._unsolved.clear()
         for group in groups:
             if group.links:
@@ -160,13 +161,16 @@ class Network:
     def _shape(self, group: _Group, index: int) -> tuple[float, float, float]:
         """Tau, slew and delay: those of the strongest shaped drive in reach, slowed by the net's own RC."""
         net = group.nets[index]
-        shaped = [d for d in self._on(net) if d[4:] != (0.0, inf, 0.0) and not d.limited(self.volts[net[0]])]
+        active = [drive for drive in self._on(net) if not drive.limited(self.volts[net[0]])]
+        shaped = [drive for drive in active if drive[4:] != (0.0, inf, 0.0)]
         if not shaped and group.links:
             moving = [n for n in group.nets if abs(self.history[n[0]].pieces[-1].final - self.volts[n[0]]) > 1e-3]
             shaped = [d for other in moving for d in self._on(other) if d[4:] != (0.0, inf, 0.0)]
         tau, slew, delay = min(shaped, key=lambda drive: drive.ohms)[4:] if shaped else (0.0, inf, 0.0)
         farads = sum(self.farads[node] for node in net)
-        if farads > 5e-11 or not group.links:
+        if not group.links:
+            tau = max(tau, farads / sum([1 / drive.ohms for drive in active], LEAK))
+        elif farads > 5e-11:
             tau = max(tau, farads * self._resistance(group, index))
         return tau, slew, delay
 

@@ -56,13 +56,14 @@ def test_major_carry(bench, dut, check, dac):
 
 
 @pytest.mark.parametrize("end", [pytest.param(0, id="low"), pytest.param(-1, id="high", marks=pytest.mark.production)])
-@both_dacs
-def test_external_input(bench, dut, check, dac, end):
+def test_external_inputs(bench, dut, check, end):
     dut.enable()
-    bench.drive(dac.bypass, 1)
-    bench.force(dac.external, round(dac.codes[end] / 255 * FULL_SCALE, 3), "2 mA")
-    applied = bench.voltage(dac.external, within="0.5 mV")
-    check(f"{dac.name}_external", error(bench.voltage(dac.output, within="5 mV"), applied * dac.gain))
+    bench.pattern([{AMPLITUDE.bypass: 1, CENTRE.bypass: 1}])
+    for dac in (AMPLITUDE, CENTRE):
+        bench.force(dac.external, round(dac.codes[end] / 255 * FULL_SCALE, 3), "2 mA")
+    readings = bench.voltages([AMPLITUDE.external, CENTRE.external, AMPLITUDE.output, CENTRE.output], within="2 mV")
+    for dac, applied, output in zip((AMPLITUDE, CENTRE), readings[:2], readings[2:], strict=True):
+        check(f"{dac.name}_external", error(output, applied * dac.gain))
 
 
 @pytest.mark.production

@@ -29,20 +29,21 @@ def test_minus_15v_rail(bench, dut, check):
 
 
 @pytest.mark.production
-@pytest.mark.parametrize(
-    ("vcc", "loads"),
-    [("2.7 V", ["5 mA", "100 uA", "-100 uA"]), ("3.6 V", ["10 uA", "1 uA", "-1 uA"])],
-    ids=["low", "high"],
-)
-def test_rail_corners(bench, dut, check, vcc, loads):
+def test_rail_corners(bench, dut, check):
     """Each rail is lowest at low line and full load, and highest at high line and least load."""
-    bench.supply("VCC", vcc)
+    corners = [
+        ("5v", [("3.6 V", "10 uA"), ("2.7 V", "5 mA")]),
+        ("p15", [("2.7 V", "100 uA"), ("3.6 V", "1 uA")]),
+        ("n15", [("3.6 V", "-1 uA"), ("2.7 V", "-100 uA")]),
+    ]
     dut.enable()
-    for (rail, pin), load in zip(PINS.items(), loads, strict=True):
-        bench.load(pin, load)
-        bench.wait("6 ms")
-        check("vout_5v" if rail == "5v" else gate_row(bench, rail), bench.voltage(pin))
-        bench.release(pin)
+    for rail, settings in corners:
+        for vcc, load in settings:
+            bench.supply("VCC", vcc)
+            bench.load(PINS[rail], load)
+            bench.wait("6 ms")
+            check("vout_5v" if rail == "5v" else gate_row(bench, rail), bench.voltage(PINS[rail]))
+        bench.release(PINS[rail])
 
 
 @pytest.mark.parametrize(("rail", "side"), [("p15", "max"), ("n15", "min")])

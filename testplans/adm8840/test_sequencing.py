@@ -40,9 +40,11 @@ def test_power_down_times(bench, dut, check):
 
 
 @pytest.mark.production
-def test_outputs_discharge(bench, dut, check):
+@pytest.mark.conditions(VCC="3.6 V")
+def test_shutdown_after_running(bench, dut, check):
     dut.enable()
     dut.shut_down()
     bench.wait("50 ms")
     for pin, reading in zip(RAILS, bench.voltages(RAILS), strict=True):
         check("discharged", abs(reading), at={"PIN": pin})
+    check("icc_shutdown", bench.current("VCC"))

@@ -24,7 +24,6 @@ def test_supply_current(bench, dut, check):
 
 
 @pytest.mark.conditions(VCC=LINE)
-@pytest.mark.production(VCC="3.6 V")
 def test_shutdown_current(bench, check):
     check("icc_shutdown", bench.current("VCC"))
 
