@@ -12,6 +12,7 @@ from hil.run.loop import Campaign
 from hil.run.run import Run
 
 _PLUGINS = ["hil.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures"]
+_SETTINGS = Path(__file__).with_name("pytest.ini")
 _OFF = ["cacheprovider", "logging", "faulthandler", "unraisableexception"]
 
 
@@ -50,7 +51,7 @@ def run_pytest(folders: Sequence[Path], arguments: Sequence[str], plugin: object
         root = os.path.commonpath(projects)
     except ValueError:  # on different drives
         root = str(projects[0])
-    ours = ["-c", os.devnull, f"--rootdir={root}", f"--confcutdir={root}", "--import-mode=importlib", "--tb=short"]
+    ours = ["-c", str(_SETTINGS), f"--rootdir={root}", f"--confcutdir={root}", "--import-mode=importlib", "--tb=short"]
     ours += ["--disable-plugin-autoload", "--capture=no", *(f"-pno:{name}" for name in _OFF)]
     ours += [word for name in _PLUGINS for word in ("-p", name)]
     for name in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):

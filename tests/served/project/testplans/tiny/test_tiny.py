@@ -38,12 +38,12 @@ def test_load(bench, told):
     if DOES == "fork" and not os.fork():
         os.read(0, 1)
         os._exit(0)
-    if DOES in ("hang", "fork", "swallow"):
-        os.write(1, b"hanging\n")
     if DOES in ("hang", "fork"):
+        os.write(1, b"hanging\n")
         time.sleep(600)
     while DOES == "swallow":
         with suppress(KeyboardInterrupt):
+            os.write(1, b"hanging\n")  # from inside, or the signal could come before it can be swallowed
             time.sleep(600)
     while DOES == "flood":
         with suppress(Exception):
