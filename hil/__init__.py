@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hil.sim.model import ChipModel as ChipModel
     from hil.spec.reading import Reading as Reading
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Bench": "bench.bench",

@@ -1,9 +1,14 @@
 import os
 import shutil
+import socket
 import subprocess
 import sys
+import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
+from uuid import uuid4
 
 import pytest
 
@@ -78,3 +83,74 @@ def browser_page():
         browser = playwright.chromium.launch(executable_path=chromium)
         yield browser.new_page(viewport={"width": 1280, "height": 800})
         browser.close()
+
+
+class Postgres:
+    """A throw-away server on loopback, which asks for a password."""
+
+    password = "s3cr3t-w0rd"
+
+    def __init__(self, programs, folder):
+        self.programs, self.folder = programs, folder
+        self.options = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        (folder / "password").write_text(self.password)
+        if os.name == "posix" and os.geteuid() == 0:  # PostgreSQL refuses to run as root
+            self.options["user"] = "postgres"
+            for path in (folder, folder / "password"):
+                shutil.chown(path, "postgres")
+        initdb = [programs / "initdb", "-D", "data", "-U", "hil", "-A", "scram-sha-256", "--pwfile", "password"]
+        subprocess.run([*initdb, "-E", "UTF8", "--no-locale", "--no-sync"], check=True, **self.options)
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+
+    def url(self, database):
+        return f"postgresql://hil:{self.password}@127.0.0.1:{self.port}/{database}"
+
+    def connect(self, url=None):
+        import psycopg
+
+        return psycopg.connect(url or self.url("postgres"), autocommit=True)
+
+    def start(self):
+        import psycopg
+
+        # With no fsync the data still outlives a killed server, though not a power cut.
+        settings = ["-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-F"]
+        self.process = None
+        for _ in range(600):
+            if not self.process or self.process.poll() is not None:  # it gives up while a killed one's children live
+                self.process = subprocess.Popen([self.programs / "postgres", "-D", "data", *settings], **self.options)
+            with suppress(psycopg.OperationalError), self.connect():
+                return
+            time.sleep(0.1)
+        pytest.fail("PostgreSQL did not start")
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        subprocess.run([self.programs / "pg_ctl", "stop", "-D", "data", "-m", "immediate"], **self.options)
+        self.process.wait(30)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    if not found:
+        pytest.skip("PostgreSQL's initdb is not on PATH")
+    # Not under pytest's folder, which only its owner may enter.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        server = Postgres(Path(found).resolve().parent, Path(folder))
+        server.start()
+        yield server
+        server.stop()
+
+
+@pytest.fixture
+def url(postgres):
+    """An empty database."""
+    name = f"test_{uuid4().hex}"
+    with postgres.connect() as db:
+        db.execute(f"CREATE DATABASE {name}")
+    return postgres.url(name)

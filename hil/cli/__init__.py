@@ -3,7 +3,9 @@
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
+from hil import __version__
 from hil.errors import HilError
 
 
@@ -12,8 +14,15 @@ def main() -> None:
 
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
+    def say_version(asked: bool) -> None:
+        if asked:
+            print(f"hil {__version__}")
+            raise typer.Exit
+
+    version = typer.Option("--version", callback=say_version, is_eager=True, help="Print the version and exit.")
+
     @app.callback()
-    def hil() -> None:
+    def hil(_: Annotated[bool, version] = False) -> None:
         """Test chips against their datasheets.
 
         Exit status: 0 pass, 1 a unit failed, 2 bad usage or input, 3 bench error, abort or incomplete.

@@ -1,0 +1,29 @@
+import pytest
+
+pytestmark = pytest.mark.production
+
+
+@pytest.mark.contact
+def test_contact(bench, check):
+    bench.supply("IN", "0.2 V")
+    check("contact", bench.current("IN"))
+
+
+@pytest.mark.conditions(IN=["4 V", "5.5 V"])
+def test_output(bench, check):
+    bench.drive("EN", 1)
+    bench.load("OUT", "1 mA")
+    check("vout", light := bench.voltage("OUT"))
+    bench.load("OUT", "100 mA")
+    check("vout", heavy := bench.voltage("OUT"))
+    check("load_regulation", light - heavy)
+
+
+def test_supply_current(bench, check):
+    check("shutdown", bench.current("IN"))
+    bench.drive("EN", 1)
+    check("quiescent", bench.current("IN"))
+
+
+def test_enable_threshold(bench, check):
+    check("enable_high", bench.threshold("EN", "0 V", "2 V", lambda: bench.settled("OUT", "50 mV") > "1 V", "10 mV"))
