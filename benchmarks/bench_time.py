@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 from hil.bench.meters import Meters
-from hil.results.report import FLOOR
+from hil.results.report.unit import UNAVOIDABLE
 from hil.run.launch import launch
 from hil.run.run import Run
 from hil.run.settings import Settings
@@ -67,7 +67,7 @@ def measure():
         ours = second_unit(folder)
         with usual_way():
             usual = second_unit(folder).bench_seconds
-        floor, ratio = sum(ours.about["spent"].get(why, 0.0) for why in FLOOR), usual / ours.bench_seconds
+        floor, ratio = sum(ours.about["spent"].get(why, 0.0) for why in UNAVOIDABLE), usual / ours.bench_seconds
         figure = f"{ours.bench_seconds:.2f} s (floor {floor:.2f} s) against {usual:.1f} s, {ratio:.1f}x faster"
         rows.append(
             (f"Modelled bench time, {folder.name}", figure, "at least 3x", ratio >= 3 and ours.verdict == "pass")

@@ -20,11 +20,11 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from hil.bench.wires import canonical, lock_path
+from hil.backends.real import canonical, lock_path
 from hil.results.records import CheckRecord, UnitRecord
 from hil.results.store import FILE_NAME, Store
-from hil.sim.server import ServedBench
-from hil.sim.server_faults import LASTING, USB
+from hil.sim.server.bench import ServedBench
+from hil.sim.server.faults import LASTING, USB
 from hil.spec.content import find_plans
 from hil.spec.plan import Plan
 

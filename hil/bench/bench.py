@@ -10,7 +10,7 @@ from hil.bench.meters import Meters
 from hil.errors import BenchError, InputError, InterlockError, suggest
 from hil.spec.formula import Values
 from hil.spec.reading import InvalidReading, Reading, Value, number
-from hil.visa.scope import NoTrigger, Scope, Shot
+from hil.visa.scope.base import NoTrigger, Scope, Shot
 
 
 def _no_operator(text: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from math import nan
 
-from hil.bench.capability import needed_uncertainty
+from hil.bench.accuracy import needed_uncertainty
 from hil.bench.digital import Digital
 from hil.errors import BenchError, InputError
 from hil.spec.fixture import CARDS, Port

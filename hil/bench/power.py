@@ -4,16 +4,16 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from hil.bench.interlock import Interlock
-from hil.bench.interrupts import Interrupts
 from hil.bench.relays import Relays
 from hil.bench.rig import Rig
 from hil.errors import BenchError, InputError, InterlockError, suggest
+from hil.safety.interlock import Interlock
+from hil.safety.signals import Interrupts
 from hil.spec.fixture import Port
 from hil.spec.plan import Plan
 from hil.spec.reading import Value, number
-from hil.visa.driver import Driver
 from hil.visa.generator import Generator
+from hil.visa.instrument import Instrument
 from hil.visa.mux import Mux
 from hil.visa.source import Output, Source, capable
 
@@ -67,7 +67,7 @@ class Power:
         self._relays.wait()
         self._clock.sleep(self._settled_at - self._clock.now())
 
-    def _unsettle(self, driver: Driver) -> None:
+    def _unsettle(self, driver: Instrument) -> None:
         self._changed = True
         self._settled_at = max(self._settled_at, self._clock.now() + driver.profile.timing.get("settle", 0.0))
 

@@ -9,21 +9,21 @@ from typing import Any, TypeVar
 
 from filelock import FileLock
 
-from hil.bench.guardian import Guardian, Step
-from hil.bench.wires import Wires, canonical, lock_path
+from hil.backends.real import Wires, canonical, lock_path
 from hil.errors import BenchError, InputError
 from hil.ftdi.adapter import Adapter
+from hil.safety.guardian import Guardian, Step
 from hil.spec.fixture import CARDS, SOURCES, Fixture, Port, kind_of
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles
 from hil.visa import driver_for
-from hil.visa.driver import Driver
+from hil.visa.instrument import Instrument
 from hil.visa.link import Link
 from hil.visa.mux import Mux
-from hil.visa.scope import Scope
+from hil.visa.scope.base import Scope
 from hil.visa.source import Output, capable, reversible
 
-D = TypeVar("D", bound=Driver)
+D = TypeVar("D", bound=Instrument)
 
 
 def site_roles(fixture: Fixture, site: int) -> tuple[dict[str, str], set[str]]:
@@ -49,7 +49,7 @@ class Rig:
         """Reads and vets every profile. Nothing is sent until `open`."""
         self.fixture, self.wires, self.station, self.clock = plan.fixture, wires, wires.station, wires.clock
         self.roles, self.shared = roles, set(shared)
-        self.drivers: dict[str, Driver] = {}
+        self.drivers: dict[str, Instrument] = {}
         self.adapters: dict[str, Adapter] = {}
         self._guardian: Guardian | None = None
         self._turn: Any = None
@@ -127,7 +127,7 @@ class Rig:
         failures = []
         for role in sorted(self.drivers, key=lambda role: kind_of(role) not in SOURCES):
             try:
-                self.use(role, Driver).link.open()
+                self.use(role, Instrument).link.open()
             except BenchError as error:
                 failures.append(error)
         return failures
@@ -150,7 +150,7 @@ class Rig:
     def prepare(self) -> None:
         """With every output off: reset the instruments, open the adapters, and see that the right cards are in."""
         for role in self.drivers:
-            self.use(role, Driver).setup()
+            self.use(role, Instrument).setup()
             self.drivers[role].link.dropped = False
         for name, card in self.fixture.cards.items():
             if name[:-4] in self.drivers:
@@ -167,7 +167,7 @@ class Rig:
         """Between parts: an instrument whose connection broke may have restarted, and lost its set-up."""
         for role, driver in self.drivers.items():
             if driver.link.dropped:
-                self.use(role, Driver).setup()
+                self.use(role, Instrument).setup()
                 driver.link.dropped = False
         self.end_turn()
 

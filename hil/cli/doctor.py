@@ -19,8 +19,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Check this machine and a station, and say how to mend each fault. Only --probe switches an output on."""
-    from hil.bench.doctor import Doctor, check_machine
-    from hil.bench.wiring import wired_plan
+    from hil.bringup.doctor.station import Doctor, check_machine
+    from hil.bringup.wiring.nets import wired_plan
     from hil.run.terminal import printable
     from hil.spec.station import load_station
 

@@ -21,7 +21,7 @@ def command(
     run: Run = None,
 ) -> None:
     """Write results to a file."""
-    from hil.results.export import export
+    from hil.results.export.formats import export
     from hil.results.source import attempts, open_results
 
     filters = {"lot": lot, "serial": serial, "plan": plan, "run": run}

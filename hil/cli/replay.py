@@ -18,10 +18,10 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for results.")] = Path("results", "replay"),
 ) -> None:
     """Run a plan again from a recording, with no hardware, and name the first divergence."""
-    from hil.bench.replay import Stopped
+    from hil.backends.playback import Stopped
+    from hil.replay.replay import Replay
     from hil.results.files import replacing
-    from hil.results.report import write_report
-    from hil.run.replay import Replay
+    from hil.results.report.unit import write_report
     from hil.run.terminal import Terminal, printable
 
     replay = Replay(file, plan, limits)

@@ -26,9 +26,9 @@ def command(
     chamber: Annotated[bool, typer.Option("--chamber", help="Add a temperature chamber.")] = False,
 ) -> None:
     """Serve a simulated bench on loopback, in real time."""
-    from hil.bench.interrupts import Interrupts
     from hil.run.run import Run
-    from hil.sim.server import ServedBench
+    from hil.safety.signals import Interrupts
+    from hil.sim.server.bench import ServedBench
     from hil.spec.content import find_plans
 
     if len(folders := find_plans([plan])) != 1:

@@ -30,7 +30,7 @@ def command(
         raise InputError("a station holds one fixture, so name one plan")
     for module in ("starlette", "uvicorn"):
         need(module, "station")
-    from hil.station.serve import serve
+    from hil.panel.serve import serve
 
     settings.select = settings.select or "production"
     serve(settings, folders[0], host, port, token)

@@ -18,16 +18,16 @@ def command(
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a self-contained page.")] = None,
 ) -> None:
     """Yield, bins, failures, Cpk, time per unit and outliers of a lot."""
+    from hil.results.report.lot_text import as_json, as_text
     from hil.results.source import open_results
     from hil.results.summary import summarise
-    from hil.results.summary_text import as_json, as_text
 
     gc.disable()  # this makes a great many objects and no cycles, then exits
     with open_results(source) as results:
         summary = summarise(results, lot=lot, plan=plan, run=run)
     if html:
         from hil.results.files import replacing
-        from hil.results.summary_page import as_html
+        from hil.results.report.lot_page import as_html
 
         with replacing(html) as draft:
             draft.write_text(as_html(summary), encoding="utf-8")

@@ -21,9 +21,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Print a plan's hook-up table, and draw it. With --json, only --to gives a drawing."""
-    from hil.bench.wiring import wired_plan, wiring
-    from hil.bench.wiring_drawing import as_svg
-    from hil.bench.wiring_table import as_html, as_text
+    from hil.bringup.wiring.drawing import as_svg
+    from hil.bringup.wiring.nets import wired_plan, wiring
+    from hil.bringup.wiring.table import as_html, as_text
     from hil.results.files import replacing
     from hil.run.terminal import printable
     from hil.spec.station import load_station

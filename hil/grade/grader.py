@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hil.bench.capability import tolerance
+from hil.bench.accuracy import tolerance
 from hil.errors import InputError
 from hil.grade.cases import Case, Finding, Trial
 from hil.results.records import CheckRecord
-from hil.results.report import check_line
+from hil.results.report.unit import check_line
 from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.sim.world import defects_of, model_of

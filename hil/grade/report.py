@@ -2,9 +2,9 @@
 
 from html import escape
 
-from hil.bench.capability import FLOOR
+from hil.bench.accuracy import FLOOR
 from hil.grade.grader import Grade
-from hil.results.page import SIMULATED, Html, document, outcome, table, tag
+from hil.results.report.page import SIMULATED, Html, document, outcome, table, tag
 
 TITLE = "Defect coverage of the behavioural model, not of silicon"
 _KINDS = ("parametric", "functional", "bench")

@@ -10,9 +10,9 @@ from typing import Any
 import pytest
 
 from hil.errors import InputError
-from hil.results.page import CSS_FILE
 from hil.results.records import UnitRecord
-from hil.results.report import test_details, unit_summary
+from hil.results.report.page import CSS_FILE
+from hil.results.report.unit import test_details, unit_summary
 from hil.run.run import Run
 
 

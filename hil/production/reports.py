@@ -39,9 +39,9 @@ def _write(folder: Path, run: str, lot: str) -> str:
     with open_results(folder) as results:
         if not (plans := {unit.plan for unit in results.units(run=run)}):
             return ""
+        from hil.results.report.lot_page import as_html
+        from hil.results.report.lot_text import as_text
         from hil.results.summary import summarise
-        from hil.results.summary_page import as_html
-        from hil.results.summary_text import as_text
 
         plan = plans.pop() if len(plans) == 1 else None
         summary = summarise(results, lot=lot, plan=plan) if lot else summarise(results, run=run)

@@ -6,8 +6,8 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from hil.bench.interrupts import detached
 from hil.production.messages import Event, Gone, Job, Order, receive, send
+from hil.safety.signals import detached
 
 
 class Site:

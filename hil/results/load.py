@@ -4,9 +4,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from hil.results.export.tidy import Table
 from hil.results.records import ConditionValues
 from hil.results.source import Filter, attempts, open_results, require_units
-from hil.results.tidy import Table
 
 if TYPE_CHECKING:
     from hil.analysis.waveform import Waveform

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.analysis.capability import capability, part_average_limits
+from hil.results.columns import Series, read_series
 from hil.results.records import ConditionValues, UnitRecord
-from hil.results.series import Series, read_series
 from hil.results.source import Filter, Results, attempts, bin_of, part_of, require_units
 
 VERDICTS = ("pass", "fail", "error", "aborted", "incomplete")

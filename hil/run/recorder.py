@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from hil import __version__
-from hil.bench.recording import Tape
-from hil.bench.recording_file import clean
+from hil.backends.recording import Tape
+from hil.backends.tape_file import clean
 from hil.errors import HilError
 from hil.results.records import CheckRecord, TestRecord
 from hil.run.observer import Observer

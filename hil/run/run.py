@@ -10,19 +10,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil import __version__
-from hil.bench.interrupts import Interrupts
 from hil.errors import BenchError, HilError, InputError, StoreError, suggest
 from hil.results.records import ConditionValues, UnitRecord
 from hil.results.store import Store
 from hil.run.observer import Observer
 from hil.run.settings import Settings
 from hil.run.unit import Unit
+from hil.safety.signals import Interrupts
 from hil.spec.plan import Plan
 from hil.spec.reading import number
 
 if TYPE_CHECKING:
+    from hil.backends.real import Wires
     from hil.bench.bench import Bench
-    from hil.bench.wires import Wires
     from hil.spec.station import Station
 
 
@@ -83,10 +83,10 @@ class Run:
         _ = self.store
 
     def _build(self, plan: Plan, several: bool) -> "Bench":
+        from hil.backends.real import SimulatedWires, Wires, simulated_station
+        from hil.bench.accuracy import weak_rows
         from hil.bench.bench import Bench
-        from hil.bench.capability import weak_rows
         from hil.bench.rig import Rig, site_roles
-        from hil.bench.wires import SimulatedWires, Wires, simulated_station
         from hil.spec.coverage import UNACCOUNTED, statuses
 
         settings = self.settings
@@ -103,7 +103,7 @@ class Run:
             assert self.station
             wires = Wires(self.station)
         if settings.record:
-            from hil.bench.recording import recorded
+            from hil.backends.recording import recorded
             from hil.run.recorder import Recorder
 
             wires = recording = recorded(plan, wires, settings.record, several)

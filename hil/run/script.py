@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from hil.bench.bench import Bench
-from hil.bench.interrupts import Interrupts
 from hil.errors import BenchError, InputError
 from hil.run.observer import Observer
 from hil.run.run import Run
 from hil.run.settings import Settings
+from hil.safety.signals import Interrupts
 from hil.spec.content import find_plans
 from hil.spec.reading import Value, number
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from hil.results.records import CheckRecord, TestRecord
-from hil.results.report import time_spent
+from hil.results.report.unit import time_spent
 from hil.run.observer import Observer
 from hil.run.unit import Unit
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from hil.errors import BenchError, HilError, InputError, StoreError, users_line
 from hil.results.records import CheckRecord, ConditionValues, TestRecord, TraceRecord, UnitRecord
-from hil.results.report import check_line
+from hil.results.report.unit import check_line
 from hil.spec.plan import Plan
 from hil.spec.reading import InvalidReading, Reading, Value
 from hil.spec.verdict import decide, limit_from_table, limit_in_place

@@ -21,7 +21,7 @@ from hil.sweep.grid import Axes, Point, axis_text, points, size, within_limit
 from hil.sweep.progress import Progress, Work
 from hil.sweep.rehearsal import rehearse
 from hil.sweep.thermal import Thermal
-from hil.visa.chamber import Chamber
+from hil.visa.chamber.base import Chamber
 
 _FILES = {"plan": "the plan's code", "limits": "the limits", "chip": "chip.toml", "fixture": "the fixture"}
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hil.results.page import Html
-from hil.results.plots import image, new_plot
+from hil.results.report.page import Html
+from hil.results.report.plots import image, new_plot
 from hil.spec.formula import unit_of
 from hil.spec.units import format_quantity
 from hil.sweep.data import Floats, Indices, Mask, Parameter, State, SweepData

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.results.files import replacing
-from hil.results.page import SIMULATED, Html, document, outcome, table, tag
+from hil.results.report.page import SIMULATED, Html, document, outcome, table, tag
 from hil.spec.units import format_quantity
 from hil.sweep import shmoo
 from hil.sweep.curves import Source, plot, varies

@@ -6,7 +6,7 @@ from math import ceil, prod
 
 import numpy as np
 
-from hil.results.page import Html, tag, text
+from hil.results.report.page import Html, tag, text
 from hil.sweep.data import Floats, Indices, Parameter, State, SweepData
 from hil.sweep.grid import value_text
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Collection
 
+from hil.backends.real import canonical, lock_path
 from hil.bench.bench import Bench
-from hil.bench.guardian import Guardian, Step
-from hil.bench.wires import canonical, lock_path
 from hil.errors import BenchError, InputError
-from hil.visa.chamber import Chamber
+from hil.safety.guardian import Guardian, Step
+from hil.visa.chamber.base import Chamber
 
 TOUCHABLE = 5.0  # kelvin from ambient, within which the chamber may be opened
 

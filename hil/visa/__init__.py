@@ -4,8 +4,8 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from hil.spec.profile import Profile
-from hil.visa.driver import Driver
 from hil.visa.generator import Generator
+from hil.visa.instrument import Instrument
 from hil.visa.meter import Dmm
 from hil.visa.mux import Mux
 from hil.visa.source import Source
@@ -13,12 +13,12 @@ from hil.visa.source import Source
 _BY_ROLE = {"dmm": Dmm, "supply": Source, "smu": Source, "load": Source, "generator": Generator, "mux": Mux}
 
 
-def driver_for(profile: Profile) -> type[Driver]:
+def driver_for(profile: Profile) -> type[Instrument]:
     """Scopes and chambers differ too much for templates, so their profiles name a module with a class `Dialect`."""
-    kind: type[Driver] | None = _BY_ROLE.get(profile.role)
+    kind: type[Instrument] | None = _BY_ROLE.get(profile.role)
     if kind is None:
-        module = f"{__name__}.{profile.role}_{profile.driver}"
-        if not profile.driver.isidentifier() or not find_spec(module):
+        module = f"{__name__}.{profile.role}.{profile.driver}"
+        if not profile.driver.isidentifier() or profile.driver == "base" or not find_spec(module):
             raise profile.mistake("driver", f"there is no {profile.role} driver {profile.driver!r}")
         kind = import_module(module).Dialect
     kind.vet(profile)

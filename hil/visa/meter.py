@@ -5,7 +5,7 @@ from math import ceil, nan
 
 from hil.spec.profile import Profile, Range
 from hil.spec.reading import OVERLOAD, Reading
-from hil.visa.driver import Driver
+from hil.visa.instrument import Instrument
 
 BURDEN = 0.025  # the most that a current range may take from the supply, in volts
 FUNCTIONS = {"V": "voltage", "A": "current"}
@@ -38,7 +38,7 @@ def ranged(profile: Profile, size: float, within: float | None, read: Callable[[
     return found
 
 
-class Dmm(Driver):
+class Dmm(Instrument):
     required = {"voltage": "", "voltage_range": "range", "voltage_nplc": "nplc", "read?": ""}
     optional = {"current": "", "current_range": "range", "current_nplc": "nplc", "resistance?": ""}
     tables = ("voltage", "integration")

@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 
 from hil.spec.profile import Profile, Range
 from hil.spec.reading import Reading
-from hil.visa.driver import Driver
+from hil.visa.instrument import Instrument
 from hil.visa.meter import reading
 
 
-class Mux(Driver):
+class Mux(Instrument):
     required = {"close": "channels", "open": "channels", "open_all": "", "card?": "slot"}
     optional = {"scan": "channels range nplc", "read?": "", "end_scan": ""}
     timings = ("relay",)

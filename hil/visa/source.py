@@ -8,7 +8,7 @@ from hil.spec.clock import Clock
 from hil.spec.profile import Channel, Profile
 from hil.spec.reading import Reading
 from hil.spec.units import format_quantity
-from hil.visa.driver import Driver, fields_of
+from hil.visa.instrument import Instrument, fields_of
 from hil.visa.link import Link, LinkTimeout
 from hil.visa.meter import averaged, reading
 
@@ -45,7 +45,7 @@ def ringing(profile: Profile, channel: int, farads: float) -> str | None:
     return f"the {profile.model} is stable on up to {format_quantity(most, 'F')}, not {format_quantity(farads, 'F')}"
 
 
-class Output(Driver):
+class Output(Instrument):
     """Anything that can put energy into the part."""
 
     timings = ("act", "settle")

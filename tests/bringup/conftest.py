@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.sim.server import ServedBench
+from hil.sim.server.bench import ServedBench
 from hil.spec.plan import Plan
 
 collect_ignore = ["project"]

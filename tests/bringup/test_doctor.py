@@ -5,10 +5,10 @@ from datetime import date
 import pytest
 import usb.core
 
-from hil.bench import doctor_machine
-from hil.bench.doctor import Doctor, check_machine
-from hil.bench.doctor_instrument import calibration_due, last_calibrated
-from hil.bench.wires import Wires
+from hil.backends.real import Wires
+from hil.bringup.doctor import machine as doctor_machine
+from hil.bringup.doctor.instrument import calibration_due, last_calibrated
+from hil.bringup.doctor.station import Doctor, check_machine
 from hil.errors import InputError
 from hil.sim.scpi import ScpiError
 from hil.sim.usb import Backend

@@ -9,13 +9,13 @@ import pytest
 from pyvisa.errors import VisaIOError
 from usb.core import USBError
 
-from hil.bench.recording import recorded
-from hil.bench.recording_file import Failure
-from hil.bench.wires import Wires
+from hil.backends.real import Wires
+from hil.backends.recording import recorded
+from hil.backends.tape_file import Failure
 from hil.errors import BenchError, InputError
+from hil.replay.replay import Replay
 from hil.results.store import Store
-from hil.run.replay import Replay
-from hil.sim.server import ServedBench
+from hil.sim.server.bench import ServedBench
 from hil.spec.content import BUNDLED
 from hil.spec.plan import Plan
 from hil.spec.station import Station, load_station
@@ -24,10 +24,10 @@ RECORD = ("run", "demo", "--station", "station.toml", "--record", "tape.jsonl")
 SIMULATE = ("run", "demo", "--sim", "--record", "tape.jsonl")
 # Runs the command in a Python that can neither make a socket, take a lock, start a guardian nor sleep.
 CUT_OFF = """
-import sys, time, filelock, hil.bench.guardian, hil.cli
+import sys, time, filelock, hil.safety.guardian, hil.cli
 def refuse(*_, **__): raise RuntimeError("a replay must not do this")
 sys.addaudithook(lambda event, _: event == "socket.__new__" and refuse())
-time.sleep = filelock.FileLock.acquire = hil.bench.guardian.Guardian.__init__ = refuse
+time.sleep = filelock.FileLock.acquire = hil.safety.guardian.Guardian.__init__ = refuse
 hil.cli.main()
 """
 

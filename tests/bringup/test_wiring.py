@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.bench.wiring import wired_plan, wiring
-from hil.bench.wiring_drawing import as_svg
-from hil.bench.wiring_table import as_html, as_text
+from hil.bringup.wiring.drawing import as_svg
+from hil.bringup.wiring.nets import wired_plan, wiring
+from hil.bringup.wiring.table import as_html, as_text
 from hil.errors import InputError
 from hil.spec.content import BUNDLED
 from hil.spec.station import Entry, Station

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from hil.errors import BenchError, InputError
-from hil.sim.server import ServedBench
+from hil.sim.server.bench import ServedBench
 from hil.spec import profile as profiles
 from hil.spec.plan import Plan
 from hil.spec.profile import load_profile

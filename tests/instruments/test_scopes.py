@@ -6,7 +6,7 @@ import pytest
 from hil.errors import BenchError
 from hil.sim.circuit import Periodic
 from hil.sim.solver import Drive
-from hil.visa.scope import NoTrigger, Shot
+from hil.visa.scope.base import NoTrigger, Shot
 
 SCOPES = ["DSOX3024A", "DS1000Z", "MSO5"]
 

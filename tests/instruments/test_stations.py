@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from hil.backends.real import SimulatedWires, simulated_station
 from hil.bench.rig import Rig
-from hil.bench.wires import SimulatedWires, simulated_station
 from hil.errors import InputError
 from hil.sim.world import DEFAULT_MODELS
 from hil.spec.content import find_plans

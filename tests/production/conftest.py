@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from hil.results.store import Store
-from hil.sim.server import ServedBench
+from hil.sim.server.bench import ServedBench
 from hil.spec.plan import Plan
 
 PATIENCE = 90  # seconds; only a hang takes this long

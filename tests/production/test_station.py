@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from hil.errors import InputError
+from hil.panel.guard import Guard, vet_address
 from hil.results.store import Store
-from hil.station.guard import Guard, vet_address
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from hil.errors import InputError
-from hil.results.export import export
+from hil.results.export.formats import export
 from hil.results.source import open_results
 
 FIXED = "serial,lot,plan,test,id,value,unit,min,max,uncertainty,outcome,simulated,time"

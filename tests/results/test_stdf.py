@@ -10,7 +10,7 @@ from Semi_ATE.STDF import records_from_file
 
 from hil.errors import InputError
 from hil.results import records
-from hil.results.export import export
+from hil.results.export.formats import export
 
 
 def with_pystdf(path):

@@ -3,9 +3,9 @@ from dataclasses import astuple
 
 import pytest
 
+from hil.results.report.lot_text import as_text, percent
 from hil.results.source import open_results
 from hil.results.summary import summarise
-from hil.results.summary_text import as_text, percent
 from hil.results.sync import sync
 
 

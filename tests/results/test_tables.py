@@ -11,8 +11,8 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 from hil.errors import InputError
-from hil.results import to_parquet, to_xlsx
-from hil.results.export import export
+from hil.results.export import to_parquet, to_xlsx
+from hil.results.export.formats import export
 from hil.results.load import load_results, load_waveforms
 from hil.results.records import TraceRecord
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from hil.sim.server import ServedBench
+from hil.sim.server.bench import ServedBench
 from hil.spec.plan import Plan
 
 collect_ignore = ["project"]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.results.export import export
+from hil.results.export.formats import export
 from hil.results.source import open_results
 
 ROOT = Path(__file__).parents[2]

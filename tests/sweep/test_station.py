@@ -7,7 +7,7 @@ import time
 import pytest
 
 import hil as package
-from hil.sim.server import ServedBench
+from hil.sim.server.bench import ServedBench
 from hil.spec.content import find_plans
 from hil.spec.plan import Plan
 

@@ -1,0 +1,1 @@
+"""What a bench stands on: real instruments, simulated ones, or a recording."""

@@ -1,0 +1,1 @@
+"""Getting a bench to work for the first time."""

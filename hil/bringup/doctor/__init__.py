@@ -1,0 +1,1 @@
+"""hil doctor: what is wrong with a machine or a station, and how to mend it."""

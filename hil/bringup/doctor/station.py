@@ -1,0 +1,145 @@
+"""Check a machine, a station and a plan's fit to it, going on after each fault."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from hil.backends.real import Wires
+from hil.bench.accuracy import weak_rows
+from hil.bench.rig import Rig, site_roles
+from hil.bringup.doctor.finding import Finding
+from hil.bringup.doctor.instrument import examine, link_fault, paperwork
+from hil.bringup.doctor.machine import adapter_answers, usb_library, versions, visa_library
+from hil.errors import BenchError, InputError
+from hil.safety.interlock import Interlock
+from hil.spec.fixture import CARDS, kind_of
+from hil.spec.plan import Plan
+from hil.spec.station import ADAPTER, Profiles, Station
+from hil.visa import driver_for
+from hil.visa.instrument import Instrument
+from hil.visa.link import Link
+from hil.visa.mux import Mux
+
+
+def check_machine() -> Iterator[Finding]:
+    yield versions()
+    yield visa_library("@py")
+    yield from usb_library(needed=False)
+
+
+class Doctor:
+    def __init__(self, station: Station, plan: Plan | None = None) -> None:
+        """Reads and vets every file. Nothing is sent until `findings`."""
+        self.station, self.plan, self._wires = station, plan, Wires(station)
+        self._drivers: dict[str, Instrument] = {}
+        self._adapters = [role for role in station.instruments if kind_of(role) == "ftdi"]
+        self._found: list[Finding] = []
+        if not station.instruments:
+            raise InputError(f"{station.path}: it names no instrument; each is a table with a model and a resource")
+        profiles = Profiles(*[plan.folder] if plan else [], station.path)
+        for role, entry in station.instruments.items():
+            if role not in self._adapters:
+                profile = profiles.of(station, role)
+                link = Link(role, profile, entry.resource, partial(self._wires.resource, role), station.slack)
+                self._drivers[role] = driver_for(profile)(link, self._wires.clock, station.mains)
+            elif entry.model.upper() != ADAPTER:
+                raise station.mistake(f"{role}.model", f"the adapter must be an {ADAPTER}")
+        if plan:
+            Interlock(plan.chip, plan.fixture).allow_fixture()
+            _ = plan.limits, [site_roles(plan.fixture, site) for site in (1, *plan.fixture.sites)]
+
+    def findings(self, probe: bool = False) -> Iterator[Finding]:
+        try:
+            for finding in self._station():
+                self._found.append(finding)
+                yield finding
+        finally:
+            for driver in self._drivers.values():
+                driver.link.close()
+            self._wires.close()
+        if probe and self.plan:
+            yield from self._probe(self.plan)
+
+    def _faulty(self, *checks: str, subject: str = "") -> bool:
+        return any(f.status == "fault" and f.check in checks and subject in ("", f.subject) for f in self._found)
+
+    def _station(self) -> Iterator[Finding]:
+        station = self.station
+        yield versions()
+        yield visa_library(station.visa)
+        if any(not station.entry(role).resource.startswith("sim://") for role in self._adapters):
+            yield from usb_library(needed=True)
+        try:
+            self._wires.claim(station.instruments)
+        except BenchError as error:  # a query now could take the answer that the other run waits for
+            fix = "Let that run end, or stop it. No instrument was asked anything."
+            yield Finding(
+                "fault", "station", "lock", str(error), fix if "in use" in str(error) else "Delete that file."
+            )
+        for role, driver in self._drivers.items():
+            if not self._faulty("lock", "visa"):
+                yield from examine(role, driver)
+            yield from paperwork(role, station.entry(role), station.simulated)
+        for role in () if self._faulty("lock") else self._adapters:
+            yield from self._adapter(role)
+        if self.plan:
+            yield from self._roles(self.plan)
+            yield from self._cards(self.plan)
+
+    def _adapter(self, role: str) -> Iterator[Finding]:
+        if self._faulty("outputs"):
+            text = "not opened: that moves its pins, and a part may be powered"
+            yield Finding("warning", role, "adapter", text, "Switch the outputs off, and run hil doctor again.")
+        elif not self._faulty("libusb") or self.station.entry(role).resource.startswith("sim://"):
+            yield adapter_answers(self._wires, role)
+
+    def _roles(self, plan: Plan) -> Iterator[Finding]:
+        station, roles = self.station, site_roles(plan.fixture, 1)[0]
+        for role in (missing := [name for name in roles.values() if name not in station.instruments]):
+            fix = f"Add a table [{role}] with a model and a resource to {station.path}."
+            yield Finding("fault", "plan", "roles", f"{plan.name} needs the role {role}, which the station lacks", fix)
+        for site, own in plan.fixture.sites.items():
+            if site != 1 and (lacking := [name for name in own.values() if name not in station.instruments]):
+                text = f"site {site} cannot be used: the station has no {', '.join(lacking)}"
+                yield Finding("warning", "plan", "roles", text, "Add those tables before you use --sites.")
+        if missing:
+            return
+        try:
+            rig = Rig(plan, self._wires, roles)
+        except InputError as error:
+            yield Finding("fault", "plan", "roles", str(error), "Use another model or channel for this role.")
+            return
+        yield Finding("ok", "plan", "roles", f"the station has all that {plan.name} needs: {', '.join(roles.values())}")
+        for text in (weak := weak_rows(plan, rig)):
+            yield Finding("warning", "plan", "accuracy", text, "Use a better model for this role if the row matters.")
+        if not weak:
+            yield Finding("ok", "plan", "accuracy", "no instrument is too weak for a row")
+
+    def _cards(self, plan: Plan) -> Iterator[Finding]:
+        answering = {found.subject for found in self._found if (found.status, found.check) == ("ok", "identity")}
+        for site in dict.fromkeys((1, *plan.fixture.sites)):
+            for name, card in plan.fixture.cards.items():
+                role, slot = site_roles(plan.fixture, site)[0].get(name[:-4], ""), name[-3:]
+                if role in answering and isinstance(mux := self._drivers[role], Mux):
+                    yield _card(role, mux, slot, card)
+
+    def _probe(self, plan: Plan) -> Iterator[Finding]:
+        from hil.bringup.doctor.probe import probe
+
+        # Overdue calibration harms no part, and neither does an instrument that this plan leaves alone.
+        spare = set(self.station.instruments) - set(site_roles(plan.fixture, 1)[0].values())
+        if any(f.status == "fault" and f.check != "calibration" and f.subject not in spare for f in self._found):
+            yield Finding("warning", "part", "power", "the part was not powered", "Mend the faults above first.")
+        else:
+            yield from probe(plan, self._wires)
+
+
+def _card(role: str, mux: Mux, slot: str, card: str) -> Finding:
+    try:
+        found = mux.card(int(slot))
+    except BenchError as error:
+        return link_fault(role, "cards", mux, error)
+    if CARDS.get(found) == CARDS.get(card):
+        return Finding("ok", role, "cards", f"slot {slot} holds a {found}")
+    alike = " or ".join(name for name, kind in CARDS.items() if kind == CARDS.get(card))
+    text = f"slot {slot} should hold a {card}, but " + ("is empty" if found == "0" else f"reports {found!r}")
+    return Finding("fault", role, "cards", text, f"With the mainframe off, put a {alike} in slot {slot}.")

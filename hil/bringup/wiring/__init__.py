@@ -1,0 +1,1 @@
+"""hil wiring: a fixture as a table and a drawing."""

@@ -1,0 +1,200 @@
+"""A fixture as someone who builds it needs it: net by net, rather than instrument by instrument."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from hil.bench.rig import site_roles
+from hil.errors import InputError, suggest
+from hil.safety.interlock import ADAPTER_VOLTS, Interlock
+from hil.spec.content import find_plans
+from hil.spec.fixture import CARDS, GROUND, Fixture, Logic, Part, Port
+from hil.spec.plan import Plan
+from hil.spec.station import Station
+from hil.spec.units import format_quantity
+
+_ORDER = ["supply", "smu", "load", "generator", "dmm", "scope"]
+
+
+@dataclass
+class Route:
+    terminal: str
+    relay: str | None  # None where it is wired straight to the pin
+    ammeter: bool = False  # the ammeter's contacts are in series
+
+
+@dataclass
+class Line:
+    line: str
+    direction: str  # "to chip", "from chip" or "open drain"
+    idle: int | None
+    translator: str | None
+    pull_down: bool
+    pull_up: str | None
+    sense: str | None
+
+
+@dataclass
+class Branch:
+    """A part or a switch's contact. Each is listed once, on the net at one of its ends."""
+
+    kind: str  # a part's kind, or "closes" or "opens" for a contact
+    label: str
+    to: str
+    backward: bool = False  # a diode with its cathode here
+
+
+@dataclass
+class Net:
+    name: str
+    on_chip: bool
+    routes: list[Route] = field(default_factory=list)
+    logic: Line | None = None
+    branches: list[Branch] = field(default_factory=list)
+    also: list[str] = field(default_factory=list)  # the nets whose branches end here
+    ammeter: str = ""
+
+
+@dataclass
+class Instrument:
+    role: str
+    model: str
+    resource: str
+
+
+@dataclass
+class Wiring:
+    plan: str
+    chip: str
+    description: str
+    terminals: dict[str, str]  # each with "reversed", "buffered" or nothing
+    nets: list[Net]
+    instruments: list[Instrument]
+    notes: dict[str, list[str]]  # by heading: power order, cards, switches, options, sites
+
+
+def wired_plan(name: str, options: Collection[str]) -> Plan:
+    if len(folders := find_plans([name])) != 1:
+        raise InputError("a bench holds one fixture, so name one plan")
+    if not (plan := Plan(folders[0], options=options)).has_chip:
+        raise InputError(f"{plan.folder}: there is no chip.toml here, so this plan has no fixture")
+    for option in set(options) - set(plan.fixture.options):
+        raise InputError(f"--option {option}: no such option; {suggest(option, plan.fixture.options)}")
+    return plan
+
+
+def _line(logic: Logic) -> Line:
+    pull_up = None
+    if logic.pull_up:
+        pull_up = f"{format_quantity(logic.pull_up, 'ohm')} to {logic.translator or f'{ADAPTER_VOLTS} V'}"
+    direction = "from chip" if logic.input else "open drain" if pull_up else "to chip"
+    idle = None if logic.input else 1 if pull_up else logic.idle
+    sense = str(logic.sense) if logic.sense else None
+    return Line(str(logic.line), direction, idle, logic.translator, logic.pull_down, pull_up, sense)
+
+
+def _label(part: Part) -> str:
+    words: list[str] = [part.kind if part.kind in ("wire", "diode") else ""]
+    words.append(format_quantity(part.value.value, part.value.unit) if part.kind != "wire" else "")
+    words.append(f"±{part.tolerance * 100:g} %" if "tolerance" in part.model_fields_set else "")
+    words += [f"({part.name})" if part.name else "", f"[{part.when}]" if part.when else ""]
+    return " ".join(filter(None, words))
+
+
+def _nets(plan: Plan) -> list[Net]:
+    """Supplies first, then the logic pins in the adapter's order, the other pins, and the fixture's own nodes."""
+    fixture = plan.fixture
+    logic = sorted(fixture.logic, key=lambda pin: fixture.logic[pin].line)
+    names = [*(step.pin for step in fixture.power), *logic, *plan.chip.pins, *fixture.nodes]
+    names += [GROUND] * (GROUND in logic or any(GROUND in routes for routes in fixture.routes.values()))
+    nets = {name: Net(name, name in plan.chip.pins) for name in sorted(names, key=lambda n: n not in plan.chip.pins)}
+    metered = [(step.pin, step.source) for step in fixture.power if step.ammeter]
+    for terminal in _terminals(fixture):
+        for name, relay in fixture.routes[terminal].items():
+            nets[name].routes.append(Route(str(terminal), str(relay) if relay else None, (name, terminal) in metered))
+    for name, one in fixture.logic.items():
+        nets[name].logic = _line(one)
+    for step in fixture.power:
+        if meter := step.ammeter:
+            nets[step.pin].ammeter = (
+                f"{step.source} passes {meter.bypass}, normally closed; "
+                f"{meter.insert} (two poles) puts the DMM's current input across it"
+            )
+    branches: list[tuple[str, str, tuple[str, str]]] = [
+        (part.kind, _label(part), part.between) for part in fixture.parts
+    ]
+    for name, switch in fixture.switches.items():
+        branches += [("closes", f"{name}: {switch.by} closes", ends) for ends in switch.joins]
+        branches += [("opens", f"{name}: {switch.by} opens", ends) for ends in switch.breaks]
+    order = {name: index for index, name in enumerate(nets) if name != GROUND}
+    for kind, label, ends in branches:
+        here, there = sorted(ends, key=lambda name: order.get(name, len(nets)))
+        nets.setdefault(here, Net(here, False)).branches.append(
+            Branch(kind, label, there, kind == "diode" and here != ends[0])
+        )
+        if there != GROUND and here not in nets[there].also:
+            nets[there].also.append(here)
+    return list(nets.values())
+
+
+def _terminals(fixture: Fixture) -> list[Port]:
+    return sorted(fixture.routes, key=lambda port: (_ORDER.index(port.kind), port))
+
+
+def _notes(plan: Plan) -> dict[str, list[str]]:
+    fixture = plan.fixture
+    power = [
+        f"{number}. {step.pin} to {format_quantity(step.voltage, 'V')} from {step.source}, "
+        f"limit {format_quantity(step.limit, 'A')}"
+        + f", then wait {format_quantity(step.settle, 's')}"
+        * bool(step.settle)
+        for number, step in enumerate(fixture.power, 1)
+    ]
+    returns = [f"Each adapter's ground, and the low terminal of each instrument that is not reversed, go to {GROUND}."]
+    returns += [f"{port} is reversed: plus to {GROUND}, minus to the pin." for port in fixture.reversed]
+    returns += [f"{port} goes through a unity-gain power amplifier." for port in fixture.buffered]
+    if any(step.ammeter and logic.translator == step.pin for step in fixture.power for logic in fixture.logic.values()):
+        returns.append("Feed the translators from ahead of the ammeter, so that their current is not counted.")
+    used = Counter(port.card for _, port in fixture.relays())
+    uses = {"multiplexer": "multiplexer, common to the DMM", "actuator": "separate contacts"}
+    sites = []
+    for site in sorted({1, *fixture.sites}) if fixture.sites else ():
+        roles, shared = site_roles(fixture, site)
+        own = (name + f" as {role}" * (name != role) + " (shared)" * (role in shared) for role, name in roles.items())
+        sites.append(f"Site {site}: {', '.join(own)}")
+    notes = {
+        "Power": [*power, f"Off in the order {', '.join(step.pin for step in fixture.down_order)}."],
+        "Terminals": returns,
+        "Cards": [
+            f"{name}: {card} ({uses.get(CARDS.get(card, ''), 'unknown')}), {used[name]} of 20 used"
+            for name, card in fixture.cards.items()
+        ],
+        "Switches": [
+            f"{name}: "
+            + (f"relay {one.by}" if one.by.kind == "mux" else f"an analog switch, operated while {one.by} is high")
+            for name, one in fixture.switches.items()
+        ],
+        "Options": [
+            f"{name} ({'fitted' if name in plan.options else 'not fitted'}): {text}"
+            for name, text in fixture.options.items()
+        ],
+        "Sites": sites,
+    }
+    return {heading: lines for heading, lines in notes.items() if lines}
+
+
+def wiring(plan: Plan, station: Station | None = None) -> Wiring:
+    """A fixture that would harm the part is refused here too, before anyone builds it."""
+    fixture, instruments = plan.fixture, []
+    Interlock(plan.chip, fixture).allow_fixture()
+    if station:
+        needed = site_roles(fixture, 1)[0].values()
+        further = [name for own in fixture.sites.values() for name in own.values() if name in station.instruments]
+        for role in dict.fromkeys([*needed, *further]):
+            instruments.append(Instrument(role, station.entry(role).model, station.entry(role).resource))
+    notes = _notes(plan)
+    if instruments:
+        notes["Instruments"] = [f"{one.role}: {one.model} at {one.resource}" for one in instruments]
+    marks = dict.fromkeys(fixture.reversed, "reversed") | dict.fromkeys(fixture.buffered, "buffered")
+    terminals = {str(port): marks.get(port, "") for port in _terminals(fixture)}
+    return Wiring(plan.name, plan.chip.name, fixture.description, terminals, _nets(plan), instruments, notes)

@@ -1,0 +1,1 @@
+"""Running a plan again from a recording."""

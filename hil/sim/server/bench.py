@@ -1,0 +1,186 @@
+"""A simulated bench on loopback sockets, in real time.
+
+The virtual clock is brought up to the wall clock before each message, and a reply waits until the wall clock has
+reached the virtual time at which it was ready. So to the chip a slow server looks just like a slow host.
+"""
+
+import asyncio
+import json
+import os
+import selectors
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Coroutine, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from hil.errors import InputError, suggest
+from hil.sim.models import simulated_model
+from hil.sim.server.faults import Fault
+from hil.sim.server.ports import HOST, Listener, ScpiPort, UsbPort
+from hil.sim.world import DEFAULT_MODELS, World
+from hil.spec.fixture import kind_of
+from hil.spec.plan import Plan
+from hil.spec.station import ADAPTER, Profiles, Station
+
+
+class Switched(NamedTuple):
+    time: float  # on the scale of time.perf_counter
+    terminal: str
+    on: bool
+
+
+class ServedBench:
+    """Serves from a thread of its own, inside a `with` block. `tell` hears of each stress that the model suffers."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        like: Station | None = None,
+        seed: int = 0,
+        changes: Mapping[str, float] | None = None,
+        defects: Collection[str] = (),
+        chamber: bool = False,
+        tell: Callable[[str], object] = lambda _: None,
+    ) -> None:
+        if not plan.has_chip:
+            raise InputError(f"{plan.folder}: the simulator needs a chip.toml and a model here")
+        self._like, self._tell = like or Station(), tell
+        self.models = {role: self._model(plan, role) for role in [*plan.fixture.roles, *["chamber"] * chamber]}
+        self.world = World(plan, self.models, seed)
+        self.world.insert("SIM-0001", changes or {}, defects)
+        self.ports: dict[str, Listener] = {}
+        self.switched: deque[Switched] = deque(maxlen=10_000)
+        self.stresses: deque[str] = deque(maxlen=1000)
+        self.crash: Exception | None = None  # what a model or a simulated instrument raised
+        self._on: list[str] = []
+        self._lock = threading.RLock()
+        self._zero = time.perf_counter() - self.world.clock.time
+
+    def _model(self, plan: Plan, role: str) -> str:
+        if kind_of(role) == "ftdi":
+            return ADAPTER
+        if role not in self._like.instruments:
+            return DEFAULT_MODELS[kind_of(role)]
+        return simulated_model(self._like, role, Profiles(plan.folder, self._like.path))
+
+    def __enter__(self) -> Self:
+        # Most waits are below the whole millisecond that epoll rounds up to.
+        self._loop = asyncio.SelectorEventLoop(selectors.SelectSelector())
+        self._thread = threading.Thread(target=self._loop.run_forever, name="served bench", daemon=True)
+        self._thread.start()
+        self._call(self._start())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._call(self._stop())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+        self.world.close()
+
+    def _call(self, work: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    async def _start(self) -> None:
+        self.ports |= {role: ScpiPort(one, self, self._crashed) for role, one in self.world.instruments.items()}
+        self.ports |= {role: UsbPort(one, self, self._crashed) for role, one in self.world.adapters.items()}
+        for port in self.ports.values():
+            await port.listen()
+        self._ticker = asyncio.create_task(self._tick())
+
+    async def _stop(self) -> None:
+        for port in self.ports.values():
+            port.close()
+        await asyncio.sleep(0)  # for connections that are just being accepted
+        while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    async def _tick(self) -> None:
+        """The chip lives on while nobody talks to the bench."""
+        try:
+            while True:
+                with self.present():
+                    pass
+                await asyncio.sleep(0.05)
+        except Exception as error:
+            self._crashed(error)
+
+    def _crashed(self, error: Exception) -> None:
+        self.crash = self.crash or error
+
+    @contextmanager
+    def present(self) -> Iterator[World]:
+        """The world as it is now, held still. For any thread."""
+        with self._lock:
+            self.world.clock.advance_to(time.perf_counter() - self._zero, "settling")
+            yield self.world
+            before, self._on = self._on, self.world.outputs_on()
+            for terminal in sorted({*before} ^ {*self._on}):
+                self.switched.append(Switched(time.perf_counter(), terminal, terminal in self._on))
+            for stress in self.world.stresses():
+                if not self.stresses or stress != self.stresses[-1]:
+                    self.stresses.append(stress)
+                    self._tell(stress)
+
+    async def until(self, virtual: float, /) -> None:
+        while (left := virtual + self._zero - time.perf_counter()) > 0:
+            await asyncio.sleep(left)
+
+    def outputs_on(self) -> list[str]:
+        with self.present() as world:
+            return world.outputs_on()
+
+    def inject(self, role: str, kind: str, on: str = "", **details: Any) -> Fault:
+        """Arm a fault of `server_faults`. A refusal that waits for no message begins at once."""
+        port, fault = self.ports[role], Fault(kind, on, **details)
+        if kind not in port.kinds:
+            raise InputError(f"no fault {kind!r} for {role}; {suggest(kind, sorted(port.kinds))}")
+
+        async def arm() -> None:
+            port.faults.append(fault)
+            if kind == "refused" and not on and not fault.after and fault.strikes(""):
+                port.refuse()
+
+        self._call(arm())
+        return fault
+
+    def mend(self) -> None:
+        """End every fault."""
+        for port in self.ports.values():
+            self._call(port.mend())
+
+    def write_station(self, path: Path, slack: float = 2.0) -> Path:
+        """The file appears whole, so whoever sees it may connect. The slack is for a busy machine."""
+        like = self._like
+        lines = ["# Written by hil sim. These addresses last as long as that process does."]
+        lines += ['name = "simulator"', "simulated = true", f'acceptance = "{like.acceptance}"']
+        lines += [f"ambient = {like.ambient:g}", f'slack = "{slack:g} s"']
+        for role, model in self.models.items():
+            lines += ["", f"[{json.dumps(role, ensure_ascii=False) if not role.isascii() else role}]"]
+            lines += [f"model = {json.dumps(model)}", f'resource = "{self.ports[role].address}"']
+        _make_way(path)
+        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+        return path
+
+
+def _make_way(path: Path) -> None:
+    """Remove the station file of an earlier server, but never a real station's, or anything else."""
+    try:
+        if path.exists() and (not path.is_file() or ((old := path.read_bytes()).strip() and HOST.encode() not in old)):
+            raise InputError(f"{path}: exists, and hil sim did not write it; name another file")
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

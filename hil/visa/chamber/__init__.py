@@ -1,0 +1,1 @@
+"""Temperature chambers: what they share, and a dialect for each maker."""

@@ -1,0 +1,1 @@
+"""Oscilloscopes: what they share, and a dialect for each maker."""
