@@ -7,7 +7,8 @@ spared our proofs that relays opened and that sources regulate, which a plain sc
 from contextlib import ExitStack
 from unittest.mock import patch
 
-from hil.bench.meters import Meters
+from hil.bench.proofs import Proofs
+from hil.bench.voltmeter import Voltmeter
 from hil.results.report.unit import UNAVOIDABLE
 from hil.run.launch import launch
 from hil.run.run import Run
@@ -39,11 +40,11 @@ def usual_way():
         (Dmm, "voltage", lambda dmm, *_: usual_reading(dmm, "VOLT", "V")),
         (Dmm, "current", lambda dmm, *_: usual_reading(dmm, "CURR", "A")),
         (Source, "current", slow_current),
-        (Meters, "voltages", lambda bench, pins, **_: [bench.voltage(pin) for pin in pins]),
-        (Meters, "_vouched", lambda _bench, found, _pin="": found),
-        (Meters, "_prove_open", lambda *_: None),
-        (Meters, "_prove_contact", lambda *_: None),
-        (Meters, "_diagnose", lambda *_: None),
+        (Voltmeter, "scan_channels", lambda *_: []),
+        (Voltmeter, "_prove_open", lambda *_: None),
+        (Proofs, "vouched", lambda _proofs, found, _pin="": found),
+        (Proofs, "contact", lambda *_: None),
+        (Proofs, "diagnose", lambda *_: None),
     ]:
         stack.enter_context(patch.object(owner, name, replacement))
     return stack

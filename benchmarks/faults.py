@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from hil.backends.real import canonical, lock_path
 from hil.results.records import CheckRecord, UnitRecord
 from hil.results.store import FILE_NAME, Store
+from hil.safety.locks import canonical, lock_path
 from hil.sim.server.bench import ServedBench
 from hil.sim.server.faults import LASTING, USB
 from hil.spec.content import find_plans

@@ -7,6 +7,8 @@ imports this package in every run on the machine.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hil.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hil.analysis.linearity import Linearity as Linearity
     from hil.analysis.linearity import extremes as extremes
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
     from hil.run.script import open_bench as open_bench
     from hil.sim.model import ChipModel as ChipModel
     from hil.spec.reading import Reading as Reading
-
-__version__ = "0.2.0"
 
 _HOMES = {
     "Bench": "bench.bench",

@@ -38,8 +38,8 @@ def _measurement(
             given = [self, *args, *kwargs.values()]
             traces = [item for item in given if isinstance(item, Waveform)]
             for trace in traces:
-                if trace._problem:
-                    return Reading(math.nan, unit(self), problem=trace._problem)
+                if trace._problem:  # noqa: SLF001
+                    return Reading(math.nan, unit(self), problem=trace._problem)  # noqa: SLF001
             for item in given:
                 if isinstance(item, Reading) and not item.valid:
                     return Reading(math.nan, unit(self), 0.0, item.problem or "a setting is not valid", item.absent)

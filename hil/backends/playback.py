@@ -1,7 +1,7 @@
-"""Wires that lead to a recording. pyvisa and pyftdi run as ever, on back ends that answer from the file."""
+"""A back end that answers from a recording. pyvisa and pyftdi run as ever, on libraries that read the file."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count, takewhile
 from operator import eq
@@ -13,10 +13,10 @@ from pyvisa.constants import StatusCode
 from pyvisa.highlevel import VisaLibraryBase
 from pyvisa.util import LibraryPath
 
-from hil.backends.real import Wires
-from hil.backends.tape_file import Event, read_events
+from hil.backends.base import Backend, Operator
+from hil.backends.tape_file import Event, clean, read_events
 from hil.errors import BenchError
-from hil.sim.usb import Backend
+from hil.sim.usb import Backend as UsbLibrary
 from hil.spec.station import Station
 
 _SHOWN = 160  # characters of a message
@@ -32,8 +32,14 @@ class Stopped(BenchError):
 
 
 def _shown(who: str, do: str, sent: str, start: int) -> str:
-    text = "..." * bool(start) + sent[start : start + _SHOWN] + "..." * (len(sent) > start + _SHOWN)
-    return f"{who} {do}" + f" {text.removesuffix(chr(10))!r}" * bool(sent)
+    if not sent:
+        return f"{who} {do}"
+    text = sent[start : start + _SHOWN].removesuffix("\n")
+    if start:
+        text = f"...{text}"
+    if len(sent) > start + _SHOWN:
+        text += "..."
+    return f"{who} {do} {text!r}"
 
 
 class Player:
@@ -152,7 +158,7 @@ class _Library(VisaLibraryBase):
     disable_event = discard_events = close
 
 
-class _Adapter(Backend):
+class _Adapter(UsbLibrary):
     def __init__(self, player: Player, role: str) -> None:
         self._player, self._role = player, role
         self._packet = int.from_bytes(player.take_bytes(role, "open"))
@@ -174,26 +180,33 @@ class _Adapter(Backend):
         return self._player.take_bytes(self._role, "read")[:size]
 
 
-class ReplayedWires(Wires):
-    physical = False
-
+class Playback(Backend):
     def __init__(self, station: Station, player: Player) -> None:
-        super().__init__(station)
-        self.clock = self._player = player
+        super().__init__(station, player)
+        self._player = player
+        # Set when the readings are judged by other limits. The bench looks into a failure, and must do as it did.
+        self.went_wrong: bool | None = None
         # pyvisa keeps one library for each path, so every replay takes a path of its own.
         self._library = _Library(LibraryPath(f"replay-{next(_numbers)}"))
         self._library.player, self._manager = player, ResourceManager(self._library)
 
-    def claim(self, roles: Iterable[str]) -> None:
-        """A file can be replayed by many at once."""
-
-    def resource(self, role: str) -> Any:
-        self._player.take(role, "open")
-        self._library.role = role
+    def resource(self, name: str) -> Any:
+        self._player.take(name, "open")
+        self._library.role = name
         return self._manager.open_resource("TCPIP0::replay.invalid::5025::SOCKET")
 
-    def device(self, role: str) -> Any:
-        return _Adapter(self._player, role).device()
+    def device(self, name: str) -> Any:
+        return _Adapter(self._player, name).device()
+
+    def ask(self, text: str, operator: Operator) -> str:
+        return self._player.take("operator", "ask", clean(text)).got
+
+    def troubled(self, found: bool) -> bool:
+        return found if self.went_wrong is None else self.went_wrong
+
+    @property
+    def ended(self) -> bool:
+        return self._player.stopped is not None
 
     def close(self) -> None:
         with suppress(Stopped):  # traffic that was left over is a difference too

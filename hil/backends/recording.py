@@ -1,35 +1,28 @@
-"""Write down all that passes between the drivers and the bench, for `hil replay`.
-
-The taps sit under pyvisa's resources and pyusb's devices, which stay the real ones.
-"""
+"""A back end that writes down all that passes through another, for `hil replay`."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from pyvisa.constants import StatusCode
-
-from hil.backends.real import Wires
-from hil.backends.tape_file import MAGIC, Event, Failure, Header, clean
+from hil.backends.base import Backend
+from hil.backends.tape_file import MAGIC, Event, Header, clean
+from hil.backends.taps import Log, Tapped
 from hil.errors import InputError
 from hil.spec.clock import Clock
 from hil.spec.content import BUNDLED
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles, Station
 
-_TEXT = bytes(range(32, 127)) + b"\r\n\t"
 
-
-class Tape:
+class Tape(Log):
     """The file being written, and the bench's clock, whose answers decide how often a loop polls."""
 
     def __init__(self, path: Path, header: Header, clock: Clock, virtual: bool) -> None:
         self.path, self.header, self._clock, self._virtual = path, header, clock, virtual
-        self.spent = getattr(clock, "spent", {})
         self.kept: Path | None = None  # where an earlier recording of this name went
         self.lost = ""  # why writing stopped
         self.aborted: Callable[[], str] = lambda: ""  # the reason for an abort that is not yet written down
@@ -87,18 +80,6 @@ class Tape:
                 self.lost = f"{self.path}: the recording stops early: {error.strerror}"
                 self._shut()
 
-    @contextmanager
-    def event(self, who: str, do: str, sent: str = "") -> Iterator[dict[str, Any]]:
-        """The block does the thing, and adds what came of it."""
-        details: dict[str, Any] = {"sent": sent}
-        try:
-            yield details
-        except BaseException as error:
-            details["error"] = Failure.of(error)
-            raise
-        finally:
-            self.write(who, do, **details)
-
     def close(self) -> None:
         self.write("run", "close")
         self._shut()
@@ -110,82 +91,19 @@ class Tape:
                 file.close()
 
 
-class _VisaTap:
-    """Stands in for one resource's VISA library."""
+class Recording(Tapped):
+    def __init__(self, inner: Backend, tape: Tape) -> None:
+        super().__init__(inner, tape)
+        self.tape, self.clock = tape, tape
 
-    def __init__(self, library: Any, role: str, tape: Tape) -> None:
-        self._library, self._role, self._tape = library, role, tape
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._library, name)
-
-    def write(self, session: Any, data: bytes) -> Any:
-        with self._tape.event(self._role, "write", data.decode("latin-1")):
-            return self._library.write(session, data)
-
-    def read(self, session: Any, count: int) -> Any:
-        with self._tape.event(self._role, "read") as details:
-            data, status = self._library.read(session, count)
-            details |= {"block": bytes(data)} if data.translate(None, _TEXT) else {"got": data.decode()}
-            details["more"] = status == StatusCode.success_max_count_read
-            return data, status
-
-    def clear(self, session: Any) -> Any:
-        with self._tape.event(self._role, "clear"):
-            return self._library.clear(session)
-
-
-def _tap_usb(device: Any, role: str, tape: Tape) -> None:
-    """pyftdi takes nothing but a pyusb device, so the device's own transfers are replaced."""
-    plain = type(device)
-
-    def control(kind: int, request: int, value: int = 0, *rest: Any) -> Any:
-        with tape.event(role, "control", f"{request:02x} {value:04x}"):
-            return plain.ctrl_transfer(device, kind, request, value, *rest)
-
-    def write(endpoint: int, data: bytes, timeout: int | None = None) -> Any:
-        with tape.event(role, "write", bytes(data).hex(" ")) as details:
-            if (taken := plain.write(device, endpoint, data, timeout)) != len(data):
-                details["got"] = f"{taken:08x}"
-            return taken
-
-    def read(*arguments: Any) -> Any:
-        with tape.event(role, "read") as details:
-            data = plain.read(device, *arguments)
-            details["got"] = bytes(data).hex(" ")
-            return data
-
-    device.ctrl_transfer, device.write, device.read = control, write, read
-
-
-class RecordedWires(Wires):
-    def __init__(self, wires: Wires, tape: Tape) -> None:
-        super().__init__(wires.station)
-        self._wires, self.tape, self.clock = wires, tape, tape
-        self.physical, self.world = wires.physical, wires.world
-
-    def claim(self, roles: Iterable[str]) -> None:
+    def claim(self, names: Iterable[str]) -> None:
         """A run that is refused the bench leaves the file alone: the run that has the bench may be writing it."""
-        self._wires.claim(roles)
+        super().claim(names)
         self.tape.open()
-
-    def resource(self, role: str) -> Any:
-        with self.tape.event(role, "open"):
-            resource = self._wires.resource(role)
-        resource.visalib = _VisaTap(resource.visalib, role, self.tape)
-        return resource
-
-    def device(self, role: str) -> Any:
-        with self.tape.event(role, "open") as details:
-            device = self._wires.device(role)
-            # Status bytes lead each packet, and behind a full-speed hub the packets are shorter.
-            details["got"] = f"{device.get_active_configuration()[0, 0][0].wMaxPacketSize:04x}"
-        _tap_usb(device, role, self.tape)
-        return device
 
     def close(self) -> None:
         self.tape.close()
-        self._wires.close()
+        super().close()
 
 
 def _own_profiles(plan: Plan, station: Station) -> dict[str, bytes]:
@@ -197,11 +115,11 @@ def _own_profiles(plan: Plan, station: Station) -> dict[str, bytes]:
     return own
 
 
-def recorded(plan: Plan, wires: Wires, path: Path, several: bool) -> RecordedWires:
-    """With `several` plans each has a file of its own. Nothing is written until the bench is claimed."""
+def recorded(plan: Plan, backend: Backend, path: Path) -> Recording:
+    """Nothing is written until the bench is claimed."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder; give --record a file")
-    path, folder = path.with_stem(f"{path.stem}-{plan.name}") if several else path, ""
+    folder = ""
     if plan.folder.parent != BUNDLED / "testplans":
         with suppress(ValueError):  # on another drive
             folder = Path(os.path.relpath(plan.folder, path.resolve().parent)).as_posix()
@@ -209,8 +127,8 @@ def recorded(plan: Plan, wires: Wires, path: Path, several: bool) -> RecordedWir
         plan=clean(plan.name),
         folder=clean(folder),
         hashes=plan.hashes,
-        station=wires.station.model_dump(mode="json", exclude={"path"}),
-        profiles=_own_profiles(plan, wires.station),
+        station=backend.station.model_dump(mode="json", exclude={"path"}),
+        profiles=_own_profiles(plan, backend.station),
         options=plan.options,
     )
-    return RecordedWires(wires, Tape(path.absolute(), header, wires.clock, wires.world is not None))
+    return Recording(backend, Tape(path.absolute(), header, backend.clock, not backend.physical))

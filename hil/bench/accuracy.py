@@ -1,15 +1,17 @@
 """How exact a reading must be for a row, and which rows a station is too weak for."""
 
+from collections.abc import Callable
+
 from hil.bench.rig import Rig
 from hil.errors import InputError
 from hil.spec.formula import Values
-from hil.spec.limits import Row
+from hil.spec.limits import Limits, Row
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
 from hil.visa.source import ringing
 
 AIM = 10.0  # the test uncertainty ratio that readings are set up for
-FLOOR = 4.0  # the customary least
+LEAST = 4.0  # the customary least
 
 
 def tolerance(low: float | None, typical: float | None, high: float | None) -> float | None:
@@ -31,6 +33,24 @@ def needed_uncertainty(row: Row, present: Values) -> float | None:
     return (tolerance(low, typical, high) or 0.0) / AIM
 
 
+class Needs:
+    """How exact a reading of a pin must be, from the rows that name the pin."""
+
+    def __init__(self, limits: Limits, conditions: Callable[[], Values]) -> None:
+        self._conditions = conditions
+        self._rows: dict[tuple[str, str], list[Row]] = {}
+        for row in limits.rows:
+            for pin in row.pins:
+                self._rows.setdefault((pin, row.unit), []).append(row)
+
+    def of(self, pin: str, unit: str, within: float | None = None) -> float | None:
+        """`within` is what the plan asked for, which comes first."""
+        if within is not None or (pin, unit) not in self._rows:
+            return within
+        present = self._conditions()
+        return min(filter(None, (needed_uncertainty(row, present) for row in self._rows[pin, unit])), default=None)
+
+
 def weak_rows(plan: Plan, rig: Rig) -> list[str]:
     """From the profiles alone, so it can be said before power-up. It covers rows that name their pins."""
     fixture, found = plan.fixture, {}
@@ -45,8 +65,10 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
         room, size = tolerance(low, typical, high), max(abs(low or 0.0), abs(high or 0.0))
         roles = [terminal.role for terminal in fixture.terminals(pin, kinds.get(row.unit, ()))]
         choices = []
-        for role in roles + ["dmm"] * (row.unit == "A" and pin in metered):
-            profile = rig.drivers[role].profile
+        if row.unit == "A" and pin in metered:
+            roles.append("dmm")
+        for role in roles:
+            profile = rig.instruments[role].profile
             if profile.scope:
                 # The scope's own rise time; it blurs a time by about a third of that.
                 blur = 0.35 / profile.scope.bandwidth / 3
@@ -55,7 +77,7 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
                 span = profile.range_for(profile.ranges(row.unit), size)
                 best = profile.uncertainty(span, size, profile.integration[-1].nplc if profile.integration else None)
             choices.append((best, profile.model))
-        if room and choices and (best := min(choices)[0]) * FLOOR > room:
+        if room and choices and (best := min(choices)[0]) * LEAST > room:
             at_best, allowed = (format_quantity(value, row.unit, 2) for value in (best, room))
             found[row.id] = (
                 f"the {min(choices)[1]} is too weak for {row.id}: at best {at_best} against a tolerance of {allowed}"
@@ -64,7 +86,7 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
     for row, pin in [(one, name) for one in plan.limits.rows if one.unit == "A" for name in one.pins]:
         farads = sum(map(fixture.capacitance, fixture.joined(()).get(pin, [pin])))
         for terminal in fixture.terminals(pin, ("smu",)) if pin not in metered else ():
-            if why := ringing(rig.drivers[terminal.role].profile, terminal.channel, farads):
+            if why := ringing(rig.instruments[terminal.role].profile, terminal.channel, farads):
                 found[row.id] = f"{terminal.role} is too weak for {row.id} while it holds {pin} at a voltage: {why}"
     if not 18 <= rig.station.ambient <= 28:  # no profile has a temperature coefficient
         found[""] = f"the instruments' accuracies hold from 18 to 28 degC, and ambient is {rig.station.ambient:g} degC"

@@ -1,34 +1,122 @@
-"""The `bench` fixture, and what happens to the bench between tests and between parts."""
+"""The `bench` fixture: all that a plan can do. It turns texts into numbers, and leaves the work to its parts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from itertools import product
 
 from hil.analysis.waveform import Waveform
-from hil.bench.meters import Meters
-from hil.errors import BenchError, InputError, InterlockError, suggest
-from hil.spec.formula import Values
-from hil.spec.reading import InvalidReading, Reading, Value, number
-from hil.visa.scope.base import NoTrigger, Scope, Shot
+from hil.bench.parts import Parts
+from hil.bench.scope import Request, Window
+from hil.bench.threshold import Search
+from hil.errors import InputError, suggest
+from hil.ftdi.buses import I2c, Parallel, ThreeWire
+from hil.spec.reading import Reading, Value, number
 
 
-def _no_operator(text: str) -> str:
-    raise BenchError(f"the plan needs an operator: {text}")
+def _optional(value: Value | None, unit: str) -> float | None:
+    return None if value is None else number(value, unit)
 
 
-class Bench(Meters):
+class Bench:
     """Instruments by the chip's pin names. Settings are texts such as "3.3 V", numbers in base units, or readings."""
 
-    _connected = False
-    # Set by the unit under test.
-    _keep_waveforms: Callable[[list[Waveform]], None] | None = None
-    _keep_curve: Callable[[str, str, Sequence[float], Sequence[Reading]], None] | None = None
-    _ask: Callable[[str], str] | None = None
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+
+    # Sources
+
+    def supply(self, pin: str, voltage: Value, limit: Value | None = None) -> None:
+        """Set one of the chip's supplies until the test ends."""
+        self._parts.sources.supply(pin, number(voltage, "V"), _optional(limit, "A"))
+
+    def force(
+        self, pin: str, voltage: Value, limit: Value = "1 mA", *, may_limit: bool = False, via: str | None = None
+    ) -> None:
+        """Hold a pin at a voltage. Unless `may_limit`, reaching the current limit makes readings invalid."""
+        self._parts.sources.force(pin, number(voltage, "V"), number(limit, "A"), may_limit, via)
+
+    def load(self, pin: str, current: Value, *, toward: Value = 0.0, via: str | None = None) -> None:
+        """Draw a current out of a pin, or with a negative one push it in.
+
+        The source is set to `toward` and limited to the current, so a dead rail is never pulled beyond that voltage.
+        """
+        amps, volts = number(current, "A"), number(toward, "V")
+        if amps:
+            self._parts.sources.load(pin, amps, volts, via)
+        else:
+            self.release(pin)
+
+    def square(
+        self, pin: str, frequency: Value, low: Value, high: Value, duty: float = 0.5, *, via: str | None = None
+    ) -> None:
+        """Put the generator's square wave on a pin until it is released."""
+        self._parts.sources.square(pin, number(frequency, "Hz"), number(low, "V"), number(high, "V"), duty, via)
+
+    def release(self, *pins: str) -> None:
+        """Take the sources off these pins. A logic pin goes back to the adapter."""
+        self._parts.sources.release(*pins)
+
+    def switch(self, name: str, on: bool = True) -> None:
+        """Operate one of the fixture's switches until the test ends."""
+        self._parts.sources.switch(name, on)
+
+    def power_on(self) -> None:
+        """Bring the supplies up in the fixture's order, then put the logic lines at their idle levels."""
+        self._parts.power.on()
+
+    def power_off(self) -> None:
+        """Remove every source in the fixture's order, and open every relay."""
+        self._parts.power.off()
+
+    def power_cycle(self, off: Value = "10 ms") -> None:
+        self.power_off()
+        self.wait(off)
+        self.power_on()
+
+    def wait(self, time: Value) -> None:
+        """Wait, counting from when the sources have settled."""
+        self._parts.settling.wait_longer(number(time, "s"))
+
+    # Readings
+
+    def voltage(self, pin: str, *, within: Value | None = None, over: Value = 0.0) -> Reading:
+        """A pin's DC voltage. `within` is the uncertainty needed, and `over` the least time to average."""
+        return self._parts.volts.one(pin, _optional(within, "V"), number(over, "s"))
+
+    def voltages(self, pins: Sequence[str], *, within: Value | None = None) -> list[Reading]:
+        """Several pins, in one scan of the mainframe's own DMM where the fixture and the mainframe allow it."""
+        return self._parts.volts.several(pins, _optional(within, "V"))
+
+    def settled(self, pin: str, band: Value, timeout: Value = "1 s") -> Reading:
+        """A pin's voltage once it has moved by less than `band` while the time since the first reading doubled."""
+        return self._parts.volts.settled(pin, number(band, "V"), number(timeout, "s"))
+
+    def current(self, pin: str, *, within: Value | None = None, over: Value = 0.0) -> Reading:
+        """The current into a pin from the source that is on it."""
+        return self._parts.amps.into(pin, _optional(within, "A"), number(over, "s"))
+
+    def threshold(
+        self,
+        pin: str,
+        start: Value,
+        stop: Value,
+        tripped: Callable[[], object],
+        resolution: Value,
+        *,
+        reset: Callable[[], object] | None = None,
+        limit: Value = "1 mA",
+    ) -> Reading:
+        """The voltage on a pin at which `tripped()` turns true, coming from `start`.
+
+        Every trial approaches from `start`, after `reset`, so hysteresis and latches cannot mislead the search. It
+        leaves the pin at `start`.
+        """
+        search = Search(self._parts, pin, number(start, "V"), tripped, reset, number(limit, "A"))
+        return search.towards(number(stop, "V"), number(resolution, "V"))
 
     def capture(
         self,
-        pins: Mapping[str, tuple[Value, Value] | Value],
+        pins: Mapping[str, Window],
         span: Value,
         *,
         trigger: str | None = None,
@@ -44,142 +132,77 @@ class Bench(Meters):
         Each pin has the lowest and highest voltage to show, or one peak-to-peak value for AC coupling. `stimulus` is
         called once the scope is armed. With no trigger pin the shot is taken at once.
         """
-        if edge not in ("rising", "falling") or (trigger and trigger not in pins) or not number(span, "s") > 0:
-            raise InputError("a capture needs a span, an edge that is rising or falling, and a trigger among its pins")
-        for pin in pins:
-            self._terminal(pin, ("scope",))
-        choices = product(*(self._fixture.terminals(pin, ("scope",)) for pin in pins))
-        usable = (ports for ports in choices if len(set(ports)) == len(pins) and len({p.role for p in ports}) == 1)
-        if not (terminals := next(usable, None)):
-            raise InputError(f"{self._fixture.path}: {', '.join(pins)} cannot be on the scope's channels together")
-        scope, channels = self._rig.use(terminals[0].role, Scope), {}
-        for terminal, (pin, window) in zip(terminals, pins.items(), strict=True):
-            ends = [number(end, "V") for end in window] if isinstance(window, tuple) else [number(window, "V") / 2]
-            low, high = (min(ends), max(ends)) if len(ends) == 2 else (-ends[0], ends[0])
-            channels[terminal.channel] = scope.vertical(pin, low, high, ac=len(ends) == 1)
-        self._relays.route(dict(zip(terminals, pins, strict=True)))
-        source = terminals[list(pins).index(trigger) if trigger else 0].channel
-        # An untriggered shot gets a level that the signal cannot reach, and is then forced.
-        volts = channels[source].centre + (0 if trigger else 3.9 * channels[source].scale)
-        seconds = number(span, "s")
-        shot = Shot(
-            channels,
-            -before * seconds,
-            seconds,
-            points,
-            source,
-            volts if level is None else number(level, "V"),
-            edge == "rising",
-        )
-        self._settle()
-        try:
-            waveforms = scope.capture(shot, stimulus, trigger is None, number(timeout, "s"))
-        except NoTrigger as error:
-            if trigger is None or trigger in self._fixture.logic or trigger in self._applied:
-                raise
-            raise InvalidReading(Reading.missing("V", str(error))) from None  # the chip may simply be silent
-        if (trouble := self._vouched(Reading(0.0))).problem:
-            if trouble.absent:
-                raise InvalidReading(trouble)
-            waveforms = [replace(waveform, problem=trouble.problem) for waveform in waveforms]
-        if self._keep_waveforms:
-            self._keep_waveforms(waveforms)
+        seconds, volts = number(span, "s"), _optional(level, "V")
+        request = Request(pins, seconds, trigger, volts, edge, before, points, number(timeout, "s"))
+        waveforms = self._parts.probes.capture(request, stimulus)
+        self._parts.journal.waveforms(waveforms)
         return dict(zip(pins, waveforms, strict=True))
 
-    def plot(self, name: str, x_name: str, x: Sequence[float], y: Sequence[Reading]) -> None:
-        """Keep a curve, such as a DAC's transfer, for the report."""
-        if len(x) != len(y) or not y:
-            raise InputError(f"the plot {name!r} needs as many x values as readings")
-        if self._keep_curve:
-            self._keep_curve(name, x_name, x, y)
+    # Logic
 
-    def prompt(self, text: str) -> str:
-        """Ask the operator, and return the answer."""
-        return (self._ask or _no_operator)(text)
+    def drive(self, pin: str, level: int) -> None:
+        """Set a logic pin high or low. High releases an open-drain line."""
+        self._parts.lines.pattern([{pin: level}])
+
+    def level(self, pin: str) -> bool:
+        """Read a logic pin."""
+        return self._parts.lines.level(pin)
+
+    def pattern(self, steps: Sequence[Mapping[str, int]], hold: Value = 0.0) -> None:
+        """Set pins of one adapter step by step, each step for at least `hold` (20 us at most)."""
+        self._parts.lines.pattern(steps, number(hold, "s"))
+
+    def three_wire(self, clock: str, data: str, select: str, bits: int, rate: Value = "1 MHz") -> ThreeWire:
+        return self._parts.lines.three_wire(clock, data, select, bits, number(rate, "Hz"))
+
+    def i2c(self, scl: str, sda: str, rate: Value = "100 kHz") -> I2c:
+        return self._parts.lines.i2c(scl, sda, number(rate, "Hz"))
+
+    def parallel(self, data: Sequence[str], clock: str) -> Parallel:
+        """`data` lists the least significant pin first."""
+        return self._parts.lines.parallel(data, clock)
+
+    def pulses(self, pin: str, count: int, width: Value, gap: Value, *, lead: Value = 0.0) -> None:
+        """Pulse a pin away from its present level, in one USB packet so that no gap can fall inside the train.
+
+        With `lead`, the pin first goes to its other level and stays there that long, in the same packet.
+        """
+        self._parts.lines.pulses(pin, count, number(width, "s"), number(gap, "s"), number(lead, "s"))
+
+    def clock(self, pin: str, frequency: Value, duration: Value) -> AbstractContextManager[None]:
+        """Run a 50 % clock on a pin. A reading inside the block that ends after the clock does is invalid."""
+        return self._parts.lines.clock(pin, number(frequency, "Hz"), number(duration, "s"))
+
+    # What is known, kept and asked
+
+    @property
+    def conditions(self) -> dict[str, float | str]:
+        """What the bench has set: supplies and forced pins, loads (`I_` and the pin), switches, options and TEMP."""
+        return self._parts.conditions()
 
     def limit(self, id: str, side: str) -> Reading:
         """A row's `min`, `typ` or `max` under the present conditions, for use as a stimulus."""
-        row = self._plan.limits.find(id, self.conditions) or self._plan.limits.named(id)[0]
-        value = dict(zip(("min", "typ", "max"), row.at(self.conditions), strict=True)).get(side)
+        limits, present = self._parts.plan.limits, self.conditions
+        row = limits.find(id, present) or limits.named(id)[0]
+        value = dict(zip(("min", "typ", "max"), row.at(present), strict=True)).get(side)
         if value is None:
             raise InputError(f"{row.place}: {id!r} has no {side}")
         return Reading(value, row.unit)
 
     def part(self, name: str) -> Reading:
         """The value of a named part of the fixture, with its tolerance as the uncertainty."""
-        parts = {part.name: part for part in self._fixture.parts if part.name}
-        if name not in parts:
-            raise InputError(f"{self._fixture.path}: no part named {name!r}; {suggest(name, parts)}")
-        return replace(parts[name].value, uncertainty=parts[name].value.value * parts[name].tolerance)
+        fixture = self._parts.plan.fixture
+        named = {part.name: part for part in fixture.parts if part.name}
+        if name not in named:
+            raise InputError(f"{fixture.path}: no part named {name!r}; {suggest(name, named)}")
+        return replace(named[name].value, uncertainty=named[name].value.value * named[name].tolerance)
 
-    def _open(self, first_site: bool = True) -> None:
-        """Every run starts by making the bench safe, since the last one may not have."""
-        self._interlock.allow_fixture()
-        failures = self._rig.connect(first_site)
-        self._connected = True
-        try:
-            self._make_safe(thorough=True)
-        except BenchError as error:
-            failures = failures or [error]
-        if failures:
-            raise BenchError("; ".join(map(str, failures)))
-        self._rig.prepare()
+    def plot(self, name: str, x_name: str, x: Sequence[float], y: Sequence[Reading]) -> None:
+        """Keep a curve, such as a DAC's transfer, for the report."""
+        if len(x) != len(y) or not y:
+            raise InputError(f"the plot {name!r} needs as many x values as readings")
+        self._parts.journal.curve(name, x_name, x, y)
 
-    def _close(self) -> None:
-        safe = not self._connected
-        with self._interrupts.shield():
-            try:
-                if self._connected and self._applied:
-                    self._make_safe(thorough=True)
-                safe = True
-            finally:
-                self._rig.close(safe)
-
-    def _begin_test(self, point: Values, conditions: Values, powered: bool) -> None:
-        """`point` is a sweep's, and gives way to what the test itself sets."""
-        wanted = {**point, **conditions}
-        self._nominal = {pin: float(wanted.get(pin, step.voltage)) for pin, step in self._steps.items()}
-        self._read_zero.clear()
-        if not powered:
-            self.power_off()
-            return
-        try:
-            for pin, step in self._steps.items():
-                have, volts = self._applied.get(pin), self._nominal[pin]
-                if self._powered and not (have and (have.span, have.limit) == ((volts, volts), step.limit)):
-                    self.supply(pin, volts)
-        except InterlockError:  # there is no safe way from these supplies to those, except through off
-            self.power_off()
-        if not self._powered:
-            self.power_on()
-        for name, value in wanted.items():
-            if name not in self._steps and name != "TEMP":
-                pin = name.removeprefix("I_")
-                (self.load if name.startswith("I_") else self.force)(pin, value)
-                if pin in self._applied:
-                    self._applied[pin].yields = name not in conditions
-
-    def _end_test(self, clean: bool) -> None:
-        """Undo what the test set, but keep the supplies up for the next one if all went well."""
-        own = {pin: self._applied.get(pin) for pin in self._steps}
-        if not (clean and self._powered and all(a and a.terminal == self._steps[p].source for p, a in own.items())):
-            self._make_safe(thorough=not clean)
-            return
-        for role in self._rig.adapters:
-            self._set_lines(True, role)
-        switches = [self._fixture.switches[name].by for name in self._switches]
-        for name in [name for name in self._switches if self._fixture.switches[name].by.kind == "ftdi"]:
-            self.switch(name, False)
-        self._drop([pin for pin in self._applied if pin not in self._steps])
-        self._relays.route({t: None for t in self._relays.at if t.kind in ("dmm", "scope")}, switches)
-        self._relays.wait()
-        self._switches = set()
-        self._rig.end_turn()
-
-    def _review(self, failed: bool) -> None:
-        """Before the bench is disturbed: make sure that it did not cause the test's result."""
-        for terminal in [terminal for terminal in self._relays.at if terminal.kind == "dmm"]:
-            self._leave(terminal)
-        if failed:
-            with suppress(InvalidReading):
-                self._diagnose()
+    def prompt(self, text: str) -> str:
+        """Ask the operator, and return the answer."""
+        return self._parts.rig.backend.ask(text, self._parts.journal.ask)

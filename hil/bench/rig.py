@@ -1,29 +1,26 @@
-"""The drivers that one socket of a fixture needs, on one station."""
+"""The instruments that one socket of a fixture needs, on one station."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from datetime import date
 from functools import partial
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from filelock import FileLock
-
-from hil.backends.real import Wires, canonical, lock_path
+from hil.backends.base import Backend
 from hil.errors import BenchError, InputError
 from hil.ftdi.adapter import Adapter
 from hil.safety.guardian import Guardian, Step
+from hil.safety.locks import Turn, canonical, lock_path
 from hil.spec.fixture import CARDS, SOURCES, Fixture, Port, kind_of
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles
-from hil.visa import driver_for
+from hil.visa import instrument_for
 from hil.visa.instrument import Instrument
 from hil.visa.link import Link
 from hil.visa.mux import Mux
 from hil.visa.scope.base import Scope
 from hil.visa.source import Output, capable, reversible
 
-D = TypeVar("D", bound=Instrument)
+T = TypeVar("T", bound=Instrument)
 
 
 def site_roles(fixture: Fixture, site: int) -> tuple[dict[str, str], set[str]]:
@@ -45,58 +42,60 @@ def site_roles(fixture: Fixture, site: int) -> tuple[dict[str, str], set[str]]:
 
 
 class Rig:
-    def __init__(self, plan: Plan, wires: Wires, roles: dict[str, str], shared: Collection[str] = ()) -> None:
+    def __init__(self, plan: Plan, backend: Backend, roles: dict[str, str], shared: Collection[str] = ()) -> None:
         """Reads and vets every profile. Nothing is sent until `open`."""
-        self.fixture, self.wires, self.station, self.clock = plan.fixture, wires, wires.station, wires.clock
+        self.fixture, self.backend, self.station, self.clock = plan.fixture, backend, backend.station, backend.clock
         self.roles, self.shared = roles, set(shared)
-        self.drivers: dict[str, Instrument] = {}
+        self.instruments: dict[str, Instrument] = {}
         self.adapters: dict[str, Adapter] = {}
         self._guardian: Guardian | None = None
-        self._turn: Any = None
-        self._holder: Path | None = None  # while a site has the turn, this file names its guardian's lock
-        self.has_turn = False
+        self._turn: Turn | None = None
         profiles = Profiles(plan.folder, self.station.path)
         for role, name in roles.items():
             entry = self.station.entry(name)
             if kind_of(role) == "ftdi":
                 if entry.model.upper() != ADAPTER:
                     raise self.station.mistake(f"{name}.model", f"the adapter must be an {ADAPTER}")
-                self.adapters[role] = Adapter(name, entry.resource, partial(wires.device, name), self.clock)
+                self.adapters[role] = Adapter(name, entry.resource, partial(backend.device, name), self.clock)
             else:
                 profile = profiles.of(self.station, name)
-                link = Link(name, profile, entry.resource, partial(wires.resource, name), self.station.slack)
-                driver = self.drivers[role] = driver_for(profile)(link, self.clock, self.station.mains)
-                if isinstance(driver, Scope):
-                    driver.probe = entry.probe
+                link = Link(name, profile, entry.resource, partial(backend.resource, name), self.station.slack)
+                instrument = self.instruments[role] = instrument_for(profile)(link, self.clock, self.station.mains)
+                if isinstance(instrument, Scope):
+                    instrument.probe = entry.probe
         self._set_directions()
         self._vet_fixture()
 
     def _set_directions(self) -> None:
         for logic in self.fixture.logic.values():
             adapter = self.adapters[logic.line.role]
-            adapter.outputs |= (not logic.input) << logic.line.channel
-            adapter.open_drain |= (logic.pull_up is not None) << logic.line.channel
+            if not logic.input:
+                adapter.outputs |= 1 << logic.line.channel
+            if logic.pull_up is not None:
+                adapter.open_drain |= 1 << logic.line.channel
         for switch in self.fixture.switches.values():
             if switch.by.kind == "ftdi":
                 self.adapters[switch.by.role].outputs |= 1 << switch.by.channel
 
     def _vet_fixture(self) -> None:
         for terminal in self.fixture.routes:
-            profile = self.drivers[terminal.role].profile
+            profile = self.instruments[terminal.role].profile
             if terminal.channel > (4 if terminal.kind == "scope" else len(profile.channels) or 1):
                 raise self.fixture.mistake(f"routes.{terminal}", f"the {profile.model} has no such channel")
         for index, step in enumerate(self.fixture.power, 1):
             try:
                 volts = self.polarity(step.source) * step.voltage
-                capable(self.drivers[step.source.role].profile, step.source.channel, volts, step.limit)
-                if step.ammeter and not (self.drivers["dmm"].has("current") and self.drivers["dmm"].profile.current):
+                capable(self.instruments[step.source.role].profile, step.source.channel, volts, step.limit)
+                if step.ammeter and not (
+                    self.instruments["dmm"].has("current") and self.instruments["dmm"].profile.current
+                ):
                     raise InputError("the DMM's profile has no current function")
             except InputError as error:
                 raise self.fixture.mistake(f"power.{index}", str(error)) from None
         for port in self.fixture.reversed:
             try:
-                if port.role in self.drivers:
-                    reversible(self.drivers[port.role].profile, port.channel)
+                if port.role in self.instruments:
+                    reversible(self.instruments[port.role].profile, port.channel)
             except InputError as error:
                 raise self.fixture.mistake("reversed", str(error)) from None
 
@@ -107,7 +106,10 @@ class Rig:
         """Every channel of every source, in the order to switch them off: the chip's supplies last, in theirs."""
         last = [step.source for step in self.fixture.down_order]
         every = [
-            Port(r, n) for r, driver in self.drivers.items() if isinstance(driver, Output) for n in driver.channels()
+            Port(r, n)
+            for r, instrument in self.instruments.items()
+            if isinstance(instrument, Output)
+            for n in instrument.channels()
         ]
         return [port for port in every if port not in last] + last
 
@@ -117,15 +119,14 @@ class Rig:
 
     def connect(self, first_site: bool = True) -> list[BenchError]:
         """Take the locks and prove every link. Returns what failed, so that the rest can still be made safe."""
-        self.wires.claim(name for role, name in self.roles.items() if first_site or role not in self.shared)
+        self.backend.claim(name for role, name in self.roles.items() if first_site or role not in self.shared)
         if self.shared:
             addresses = sorted(self.station.entry(self.roles[role]).resource for role in self.shared)
-            self._turn = FileLock(lock_path(f"turn {addresses[0]}"), mode=0o666, thread_local=False)
-            self._holder = Path(lock_path(f"holder {addresses[0]}")) if self.wires.physical else None
-        if self.wires.physical:
+            self._turn = Turn(addresses[0], self.backend.physical)
+        if self.backend.physical:
             self._start_guardian()
         failures = []
-        for role in sorted(self.drivers, key=lambda role: kind_of(role) not in SOURCES):
+        for role in sorted(self.instruments, key=lambda role: kind_of(role) not in SOURCES):
             try:
                 self.use(role, Instrument).link.open()
             except BenchError as error:
@@ -135,25 +136,28 @@ class Rig:
     def _start_guardian(self) -> None:
         steps = []
         for port in self.outputs():
-            driver = self.drivers[port.role]
-            commands = driver.lines("off", channel=port.channel) + driver.lines("on?", channel=port.channel)
-            is_on = list(driver.profile.replies.get("on?", ("1", "ON")))
-            steps.append(Step(driver.link.address, commands, is_on, driver.profile.timing.get("settle", 0.0)))
-        own = {canonical(self.drivers[p.role].link.address) for p in self.outputs() if p.role not in self.shared}
-        for mux in self.drivers.values():  # a closed relay would leave this part on the instruments that sites share
+            instrument = self.instruments[port.role]
+            commands = instrument.lines("off", channel=port.channel) + instrument.lines("on?", channel=port.channel)
+            is_on = list(instrument.profile.replies.get("on?", ("1", "ON")))
+            steps.append(Step(instrument.link.address, commands, is_on, instrument.profile.timing.get("settle", 0.0)))
+        own = {canonical(self.instruments[p.role].link.address) for p in self.outputs() if p.role not in self.shared}
+        for (
+            mux
+        ) in self.instruments.values():  # a closed relay would leave this part on the instruments that sites share
             if self.shared and isinstance(mux, Mux):
                 steps.append(Step(mux.link.address, [*mux.lines("open_all"), "*OPC?"], [], 0.0))
         locks = [lock_path(f"guardian {one}") for one in sorted(own)]
-        shared = [self.drivers[role].link.address for role in self.shared]
-        self._guardian = Guardian(self.station.visa, steps, locks, shared, str(self._holder or ""))
+        shared = [self.instruments[role].link.address for role in self.shared]
+        holder = str(self._turn.holder) if self._turn else ""
+        self._guardian = Guardian(self.station.visa, steps, locks, shared, holder)
 
     def prepare(self) -> None:
         """With every output off: reset the instruments, open the adapters, and see that the right cards are in."""
-        for role in self.drivers:
+        for role in self.instruments:
             self.use(role, Instrument).setup()
-            self.drivers[role].link.dropped = False
+            self.instruments[role].link.dropped = False
         for name, card in self.fixture.cards.items():
-            if name[:-4] in self.drivers:
+            if name[:-4] in self.instruments:
                 mux = self.use(name[:-4], Mux)
                 if CARDS.get(found := mux.card(int(name[-3:]))) != CARDS.get(card):
                     raise mux.link.fail(f"slot {name[-3:]} should hold a {card}, but reports {found!r}")
@@ -165,10 +169,10 @@ class Rig:
 
     def recover(self) -> None:
         """Between parts: an instrument whose connection broke may have restarted, and lost its set-up."""
-        for role, driver in self.drivers.items():
-            if driver.link.dropped:
+        for role, instrument in self.instruments.items():
+            if instrument.link.dropped:
                 self.use(role, Instrument).setup()
-                driver.link.dropped = False
+                instrument.link.dropped = False
         self.end_turn()
 
     def ready(self) -> None:
@@ -180,46 +184,40 @@ class Rig:
             if not adapter.usable:
                 adapter.open()
 
-    def use(self, role: str, kind: type[D]) -> D:
-        """A driver. A shared one is waited for, and then stays ours until `end_turn`."""
-        if role in self.shared and not self.has_turn:
-            self._turn.acquire(poll_interval=0.005)
-            self.has_turn = True
-            if self._holder and self._guardian:
-                with suppress(OSError):  # a site died in its turn: wait until its guardian has cleared up
-                    lock = self._holder.read_text()
-                    # Anyone may write that file, so it must name one of our locks and nothing else.
-                    named = Path(lock).parent == self._holder.parent and Path(lock).match("hil-*.lock")
-                    if named and lock != self._guardian.lock:
-                        with FileLock(lock, timeout=15, mode=0o666):
-                            pass
-                with suppress(OSError):
-                    self._holder.write_text(self._guardian.lock)
+    def use(self, role: str, kind: type[T]) -> T:
+        """A instrument. A shared one is waited for, and then stays ours until `end_turn`."""
+        if self._turn and role in self.shared and not self._turn.held:
+            self._turn.take(self._guardian.lock if self._guardian else "")
             for other in self.shared:
-                self.drivers[other].forget()
-        driver = self.drivers[role]
-        assert isinstance(driver, kind)
-        return driver
+                self.instruments[other].forget()
+        instrument = self.instruments[role]
+        assert isinstance(instrument, kind)
+        return instrument
+
+    @property
+    def has_turn(self) -> bool:
+        return bool(self._turn and self._turn.held)
 
     def end_turn(self) -> None:
-        if self.has_turn:
-            self.has_turn = False
-            if self._holder:
-                with suppress(OSError):
-                    self._holder.unlink()
-            self._turn.release()
+        if self._turn:
+            self._turn.end()
+
+    @property
+    def gives_itself_away(self) -> bool:
+        """Whatever the station file says, a simulated instrument says what it is once the bench is open."""
+        return any("SIMULATED" in one.link.identity for one in self.instruments.values())
 
     def identities(self) -> dict[str, dict[str, str]]:
-        found = {role: (d.profile.model, d.link.identity, d.link.address) for role, d in self.drivers.items()}
+        found = {role: (d.profile.model, d.link.identity, d.link.address) for role, d in self.instruments.items()}
         found |= {role: (ADAPTER, ADAPTER, adapter.address) for role, adapter in self.adapters.items()}
         return {self.roles[r]: dict(zip(("model", "identity", "resource"), v, strict=True)) for r, v in found.items()}
 
     def close(self, safe: bool) -> None:
         for adapter in self.adapters.values():
             adapter.close()
-        for driver in self.drivers.values():
-            driver.link.close()
+        for instrument in self.instruments.values():
+            instrument.link.close()
         self.end_turn()
         if self._guardian:
             self._guardian.dismiss(safe)
-        self.wires.close()
+        self.backend.close()

@@ -5,8 +5,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Annotated
 
-from hil import __version__
 from hil.errors import HilError
+from hil.version import __version__
 
 
 def main() -> None:

@@ -41,7 +41,7 @@ def command(
         raise InputError(f"--option {name}: no such option; {suggest(name, options)}")
     if settings.like and settings.like.resolve() == station_out.resolve():
         raise InputError(f"{station_out}: --station-out would replace the file given to --like")
-    changes = run.changes(served)
+    changes = settings.changes(served)
     bench = ServedBench(
         served, run.station, settings.seed, changes, settings.defect, chamber, lambda text: _say(f"stress: {text}")
     )

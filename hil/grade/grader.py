@@ -142,6 +142,7 @@ class _Round:
 
 def grade_plans(folders: list[Path], settings: Settings, pool: Pool) -> list[Grade]:
     run = Run(replace(settings, sim=True, out=None))
+    run.warns = False
     plans = [run.plan(folder) for folder in folders]
     for plan in plans:
         if not plan.has_chip:

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from hil.bench.accuracy import FLOOR
+from hil.bench.accuracy import LEAST
 from hil.grade.grader import Grade
 from hil.results.report.page import SIMULATED, Html, document, outcome, table, tag
 
@@ -17,7 +17,7 @@ _STYLE = Html(
 
 
 def _weak(grade: Grade) -> list[str]:
-    return [id for id, ratio in grade.ratios.items() if ratio is not None and ratio < FLOOR]
+    return [id for id, ratio in grade.ratios.items() if ratio is not None and ratio < LEAST]
 
 
 def _counts(grade: Grade) -> list[str]:
@@ -35,7 +35,7 @@ def _remarks(grade: Grade) -> list[str]:
 def _ratio(ratio: float | None) -> str:
     if ratio is None:
         return "exact"
-    return f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1" + " UNDER 4:1" * (ratio < FLOOR)
+    return f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1" + " UNDER 4:1" * (ratio < LEAST)
 
 
 def as_text(grades: list[Grade]) -> str:

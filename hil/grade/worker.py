@@ -7,6 +7,7 @@ from typing import Any
 
 import pytest
 
+from hil.backends.simulated import Simulated
 from hil.errors import HilError
 from hil.grade.cases import Case, Trial, bound, inside, margin, nominal, outside
 from hil.results.records import CheckRecord, TestRecord
@@ -29,14 +30,17 @@ class Watcher(Observer):
     """Gathers a unit's checks, and what each test used."""
 
     def unit_started(self, unit: Unit) -> None:
-        assert unit.bench and unit.bench._rig.wires.world
-        self.world = unit.bench._rig.wires.world
+        backend = unit.need_life().backend
+        assert isinstance(backend, Simulated)
+        self.world = backend.world
         self.checks: list[CheckRecord] = []
         self.used: dict[str, list[str]] = {}
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         self.checks += checks
-        self.used[test.name] = [*map(str, self.world.operated), *["scope"] * any(not t.x for t in unit.traces)]
+        self.used[test.name] = list(map(str, self.world.operated))
+        if any(not trace.x for trace in unit.ledger.traces):
+            self.used[test.name].append("scope")
         self.world.operated.clear()
 
 
@@ -46,10 +50,11 @@ class Worker:
         paths = {name: Path(path) for name, path in job["paths"].items()}
         self.watcher = Watcher()
         self.run = Run(Settings(sim=True, **job["settings"] | paths), [self.watcher])
+        self.run.warns = False
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_collection_finish")
     def pytest_swap_items(self, session: pytest.Session) -> None:
-        self.loop = Loop(self.run, session.config.pluginmanager.getplugin("hil-session").plans, {})
+        self.loop = Loop(session.config, self.run, session.config.pluginmanager.getplugin("hil-session").plans, {})
         session.items[:] = []
         for index, case in enumerate(self.cases):
             session.items.append(item := CaseItem.from_parent(session, name=str(index), nodeid=str(index)))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from hil.errors import HilError, InputError
+from hil.errors import HilError
+from hil.run.pytest_private import fixtures_of
 from hil.run.settings import OPTIONS, Settings
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def _uses_hil(item: pytest.Item) -> bool:
     """Another plugin's fixture may have the same name as ours."""
-    found = item._fixtureinfo.name2fixturedefs if isinstance(item, pytest.Function) else {}
+    found = fixtures_of(item)
     return any(found[name][-1].func.__module__ == __name__ for name in ("check", "bench") if found.get(name))
 
 
@@ -107,14 +108,14 @@ def bench(request: pytest.FixtureRequest, _hil_conditions: dict[str, float]) -> 
     """The instruments, by the chip's pin names, with the part powered."""
     unit = _session(request.config).run.unit
     assert unit
-    bench = unit.need_bench()
-    bench._begin_test(unit.record.point, _hil_conditions, not request.node.get_closest_marker("contact"))
-    return bench
+    life = unit.need_life()
+    life.begin_test(unit.record.point, _hil_conditions, not request.node.get_closest_marker("contact"))
+    return life.bench
 
 
 @pytest.fixture
-def dut(bench: "Bench") -> Any:
+def dut(request: pytest.FixtureRequest, bench: "Bench") -> Any:
     """The chip's own interface: Driver(bench), from the plan's driver.py."""
-    if not (driver := getattr(bench._plan.module("driver"), "Driver", None)):
-        raise InputError(f"{bench._plan.folder / 'driver.py'}: the dut fixture needs this file, with a class Driver")
-    return driver(bench)
+    unit = _session(request.config).run.unit
+    assert unit
+    return unit.plan.driver(bench)

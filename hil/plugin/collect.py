@@ -9,16 +9,17 @@ from typing import Any
 import pytest
 
 from hil.errors import InputError
+from hil.run.pytest_private import ImportedModule
 from hil.run.run import Run
 from hil.spec.formula import unit_of
 from hil.spec.plan import Plan
 from hil.spec.reading import number
 
 
-class PlanModule(pytest.Module):
+class PlanModule(ImportedModule):
     """Imported as part of the plan's own package, so that `from .driver import ...` works wherever the plan lies."""
 
-    def _getobj(self) -> ModuleType:
+    def load(self) -> ModuleType:
         try:
             return import_module(f"{Plan(self.path.parent).package}.{self.path.stem}")
         except SystemExit:
@@ -34,7 +35,8 @@ def plan_folder(path: Path) -> Path:
 
 def parametrize(metafunc: pytest.Metafunc, run: Run) -> None:
     axes: dict[str, Any] = {}
-    for name in ["conditions"] + ["production"] * (run.settings.selection == "production"):
+    markers = ["conditions", "production"] if run.settings.selection == "production" else ["conditions"]
+    for name in markers:
         for marker in reversed(list(metafunc.definition.iter_markers(name))):
             if marker.args or "TEMP" in marker.kwargs:
                 raise InputError(f"{metafunc.definition.nodeid}: write {name}(PIN=[...]); only hil sweep sets TEMP")

@@ -1,6 +1,5 @@
 """Put units and checks into pytest's reports: pytest-html, JUnit XML and the terminal summary."""
 
-import io
 import os
 from collections.abc import Generator
 from html import escape
@@ -13,7 +12,9 @@ from hil.errors import InputError
 from hil.results.records import UnitRecord
 from hil.results.report.page import CSS_FILE
 from hil.results.report.unit import test_details, unit_summary
+from hil.run.pytest_private import set_ini, silence_terminal
 from hil.run.run import Run
+from hil.run.terminal import printable, simulated_mark
 
 
 class Reports:
@@ -32,8 +33,8 @@ class Reports:
             option.htmlpath = option.htmlpath or str(folder / "report.html")
             option.self_contained_html = True
             option.css = [*option.css, str(CSS_FILE)]
-            self.config._inicache["render_collapsed"] = ""
-            self.config._inicache["initial_sort"] = "original"
+            set_ini(self.config, "render_collapsed", "")
+            set_ini(self.config, "initial_sort", "original")
         if hasattr(option, "xmlpath"):
             option.xmlpath = option.xmlpath or str(folder / "junit.xml")
 
@@ -44,7 +45,7 @@ class Reports:
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionstart(self) -> None:
         if self._own_terminal:  # the command has its own view, so pytest's goes nowhere
-            self.config.get_terminal_writer()._file = io.StringIO()
+            silence_terminal(self.config)
         if getattr(self.config.option, "htmlpath", None):
             from pytest_metadata.plugin import metadata_key
 
@@ -62,12 +63,15 @@ class Reports:
         if unit and report.when == "call" and getattr(self.config.option, "htmlpath", None):
             from pytest_html import extras
 
-            report.extras = [*getattr(report, "extras", []), extras.html(str(test_details(unit.checks, unit.traces)))]
+            report.extras = [
+                *getattr(report, "extras", []),
+                extras.html(str(test_details(unit.ledger.checks, unit.ledger.traces))),
+            ]
         return report
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_html_report_title(self, report: Any) -> None:
-        report.title = "Test report" + " (simulated)" * self.run.settings.sim
+        report.title = "Test report (simulated)" if self.run.settings.sim else "Test report"
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_html_results_table_row(self, report: Any, cells: list[str]) -> None:
@@ -86,11 +90,9 @@ class Reports:
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if self._own_terminal or not (units := self.units()):
             return
-        from hil.run.terminal import printable
-
         terminalreporter.section("hil")
         for unit in units[-20:]:
-            line = f"{unit.verdict.upper()} {unit.plan} {unit.serial}{' (SIMULATED)' * unit.simulated} {unit.reason}"
+            line = f"{unit.verdict.upper()} {unit.plan} {unit.serial}{simulated_mark(unit.simulated)} {unit.reason}"
             terminalreporter.line(printable(line.strip()))
             for warning in unit.about["warnings"]:
                 terminalreporter.line(f"  {warning}")

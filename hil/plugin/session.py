@@ -14,6 +14,7 @@ from hil.run.loop import Campaign, Loop, test_name
 from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.run.unit import Unit
+from hil.run.verdict import Trouble
 from hil.spec.reading import InvalidReading
 
 
@@ -73,7 +74,7 @@ class Session:
         if not self.campaign or not self.plans or session.testsfailed or self.config.option.collectonly:
             return None
         try:
-            self.campaign(Loop(self.run, self.plans, self.left_out))
+            self.campaign(Loop(self.config, self.run, self.plans, self.left_out))
         except HilError as error:
             self._stop(error)
         return True
@@ -101,15 +102,15 @@ class Session:
 
     def _phase(self, unit: Unit, last: Any = None) -> Generator[None, Any, Any]:
         """Run one phase of a test. Our own errors are shown as their message, with no traceback."""
-        before = unit.complaint
+        before = unit.troubles.complaint
         try:
             try:
                 yield
             except (pytest.skip.Exception, pytest.xfail.Exception):
-                unit.note("incomplete", f"{unit.test} was skipped")
+                unit.note_skip()
                 raise
             except pytest.exit.Exception:
-                unit.note("aborted", "the plan called pytest.exit")
+                unit.note(Trouble.ABORT, "the plan called pytest.exit")
                 raise
             except BaseException as error:
                 unit.note_exception(self._note(error))
@@ -118,8 +119,8 @@ class Session:
         finally:
             if last and not self.run.interrupts.reason:
                 last()
-        if unit.complaint != before:
-            raise self._note(pytest.fail.Exception(unit.complaint, pytrace=False))
+        if unit.troubles.complaint != before:
+            raise self._note(pytest.fail.Exception(unit.troubles.complaint, pytrace=False))
 
     def _note(self, error: BaseException) -> BaseException:
         self._noted = error
@@ -132,20 +133,20 @@ class Session:
         noted, self._noted = self._noted, None
         if (unit := self.run.unit) and not report.passed and not (call.excinfo and call.excinfo.value is noted):
             if report.skipped:
-                unit.note("incomplete", f"{unit.test} was skipped")
+                unit.note_skip()
             elif call.excinfo:
                 unit.note_exception(call.excinfo.value)
             else:
-                unit.note("fail", f"{unit.test}: {report.longrepr}")
+                unit.note(Trouble.FAILURE, f"{unit.test}: {report.longrepr}")
         return report
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, Any, Any]:
         if not (unit := self.run.unit):
             return (yield)
-        unit.start_test(test_name(item))
-        if unit.stopped:
-            item.add_marker(pytest.mark.skip(reason=f"not run: {unit.stopped}"))
+        self.run.start_test(unit, test_name(item))
+        if unit.troubles.stopped:
+            item.add_marker(pytest.mark.skip(reason=f"not run: {unit.troubles.stopped}"))
         return (yield from self._phase(unit))
 
     @pytest.hookimpl(wrapper=True)
@@ -164,7 +165,7 @@ class Session:
         try:
             return (yield from self._phase(unit, unit.tidy))
         finally:
-            unit.end_test(gate=is_contact(item))
+            self.run.end_test(unit, gate=is_contact(item))
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -187,7 +188,11 @@ class Session:
         run.close()
         if self.config.pluginmanager.has_plugin("dsession"):  # the workers tested the units
             run.verdicts.update(unit.verdict for unit in self.reports.units())
-        ours = (self.asked and (run.verdicts or run.failure or (self.campaign and self.plans))) or run.verdicts["fail"]
-        if ours and session.exitstatus in (0, 1, 2) and not self.config.option.collectonly:
-            # pytest knows only pass and fail. Its failure stands; ours add what it cannot see.
-            session.exitstatus = (session.exitstatus == 1 and not self.handover and 1) or run.status
+        tried = run.verdicts or run.failure or (self.campaign and self.plans)
+        if self.config.option.collectonly or not ((self.asked and tried) or run.verdicts["fail"]):
+            return
+        # pytest knows only pass and fail. Its own failure stands; our status adds what it cannot see.
+        if session.exitstatus == pytest.ExitCode.TESTS_FAILED and not self.handover:
+            return
+        if session.exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.INTERRUPTED):
+            session.exitstatus = run.status

@@ -6,7 +6,7 @@ from typing import Any
 from hil.production.streak import first_line
 from hil.results.records import UnitRecord
 from hil.run.observer import Observer
-from hil.run.terminal import Terminal
+from hil.run.terminal import Terminal, simulated_mark
 
 
 class Console(Observer):
@@ -30,9 +30,8 @@ class Console(Observer):
             self.notice(text)
 
     def result(self, unit: UnitRecord) -> None:
-        line = (
-            f"site {unit.site}: " * (self._sites > 1) + f"{unit.plan} {unit.serial}" + " (SIMULATED)" * unit.simulated
-        )
+        site = f"site {unit.site}: " if self._sites > 1 else ""
+        line = f"{site}{unit.plan} {unit.serial}{simulated_mark(unit.simulated)}"
         line += f": bin {unit.hard_bin}" if unit.hard_bin else ""
         self.say(line + (f"; {first_line(unit.reason)}" if unit.reason else ""), unit.verdict)
 

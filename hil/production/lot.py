@@ -40,8 +40,7 @@ def lot_campaign(loop: Loop) -> None:
     """Test a lot from inside pytest."""
     run = loop.run
     if not (console := next((one for one in run.observers if isinstance(one, Console)), None)):
-        config = next(iter(loop.plans.values()))[0].config
-        console = Console(run.settings.sites, config.pluginmanager.get_plugin("capturemanager"))
+        console = Console(run.settings.sites, loop.config.pluginmanager.get_plugin("capturemanager"))
         run.observers.append(console)
     if run.settings.sites == 1:
         with reported(run, console):

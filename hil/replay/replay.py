@@ -1,7 +1,7 @@
 """Run a plan again from a recording, and compare what comes of it with what came of it then."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from math import isclose
@@ -11,8 +11,7 @@ from tempfile import TemporaryDirectory
 import pytest
 from pydantic import ValidationError
 
-from hil import __version__
-from hil.backends.playback import Player, ReplayedWires, Stopped
+from hil.backends.playback import Playback, Player, Stopped
 from hil.backends.tape_file import Event, clean, damaged, read_events, read_header
 from hil.errors import HilError, InputError
 from hil.results.records import CheckRecord, TestRecord
@@ -22,11 +21,12 @@ from hil.run.observer import Observer
 from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.run.unit import Unit
+from hil.run.verdict import Trouble
 from hil.spec.content import find_plans, is_plan
-from hil.spec.plan import Plan
+from hil.spec.plan import HASHED, Plan
 from hil.spec.station import Station
+from hil.version import __version__
 
-_FILES = {"plan": "the plan's code", "limits": "the limits", "chip": "chip.toml", "fixture": "the fixture"}
 Check = tuple[str, float | None, str]
 
 
@@ -119,7 +119,7 @@ class Replay(Observer):
                 settings.limits = Path(folder, f"recorded-limits.{'xlsx' if header.limits_are_xlsx else 'csv'}")
                 settings.limits.write_bytes(header.limits)
             run.station = self._station(Path(folder))
-            run.wrap_wires = lambda _, wires: ReplayedWires(wires.station, self.player)
+            run.backend = self._playback = Playback(run.station, self.player)
             self._compare_files(run.plan(self.folder))
             try:
                 status = launch(run, [self.folder], self._campaign)
@@ -132,9 +132,12 @@ class Replay(Observer):
 
     def _compare_files(self, plan: Plan) -> None:
         header = self.header
-        self.changed = [what for name, what in _FILES.items() if plan.hashes.get(name) != header.hashes.get(name)]
+        self.changed = [what for name, what in HASHED.items() if plan.hashes.get(name) != header.hashes.get(name)]
         self.run.notice(f"replaying {self.path}, recorded {header.started}; no part is tested")
-        if changed := self.changed + [f"hil (it was {header.version})"] * (header.version != __version__):
+        changed = list(self.changed)
+        if header.version != __version__:
+            changed.append(f"hil (it was {header.version})")
+        if changed:
             self.run.notice(f"changed since then: {', '.join(changed)}")
         if self._limits:
             self._judge = Plan(self.folder, self._limits, header.options)
@@ -163,13 +166,8 @@ class Replay(Observer):
             item.ihook.pytest_runtest_protocol(item=item, nextitem=following)
 
     def _stop(self, why: Stopped) -> None:
-        # Nothing is on, and the recording has no answers for switching it off from here.
-        vars(self.run.bench(self.run.plan(self.folder)))["_make_safe"] = lambda thorough: None
         if self._unit:
-            self._unit.note("aborted" if why.aborted else "fault", str(why))
-
-    def ask(self, text: str) -> str:
-        return self.player.take("operator", "ask", clean(text)).got
+            self._unit.note(Trouble.ABORT if why.aborted else Trouble.FAULT, str(why))
 
     def unit_started(self, unit: Unit) -> None:
         part, header, about, self._unit = self._part, self.header, unit.record.about, unit
@@ -178,27 +176,15 @@ class Replay(Observer):
         about["warnings"] = [clean(f"This is a replay of {self.path.name}, {origin}."), *part.start.notes]
         about["replay"] = {"file": clean(str(self.path)), "recorded": header.started, "verdict": part.verdict}
         if part.start.left_out or part.verdict in ("", "aborted"):
-            unit.note("incomplete", part.start.left_out or "the recorded unit did not run to its end")
+            unit.note(Trouble.GAP, part.start.left_out or "the recorded unit did not run to its end")
         if self._judge:
-            self._judge_anew(unit, part, self._judge)
-
-    def _judge_anew(self, unit: Unit, part: Part, judge: Plan) -> None:
-        """The bench sets ranges by the limits, and looks into a failure. It must do as it did, or it would diverge."""
-        bench, unit.plan, unit.record.about["hashes"] = unit.need_bench(), judge, judge.hashes
-
-        def as_then(step: Callable[..., None], true_for: str) -> Callable[..., None]:
-            def do(*given: bool, **named: bool) -> None:
-                then = part.outcomes.get(clean(unit.test))
-                (now,) = (*given, *named.values())
-                step(bench, then.got == true_for if then and then.got in ("pass", "fail") else now)
-
-            return do
-
-        plain = type(bench)
-        vars(bench).update(_review=as_then(plain._review, "fail"), _end_test=as_then(plain._end_test, "pass"))
+            unit.judge_by(self._judge)
 
     def test_started(self, unit: Unit, name: str) -> None:
         self.player.place = f"in {name} of {unit.record.serial}"
+        if self._judge and self._part:
+            then = self._part.outcomes.get(clean(name))
+            self._playback.went_wrong = then.got == "fail" if then and then.got in ("pass", "fail") else None
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         """The same traffic through the same files must give the same results."""
@@ -208,9 +194,11 @@ class Replay(Observer):
             return
         pairs = zip_longest(then.checks, [(clean(check.id), check.value, check.outcome) for check in checks])
         differences = [(_said(old), _said(new)) for old, new in pairs if not _same(old, new)]
-        differences += [(then.got, test.outcome)] * (then.got != test.outcome)
-        self.differing += bool(differences)
-        for old, new in differences[:1]:
+        if then.got != test.outcome:
+            differences.append((then.got, test.outcome))
+        if differences:
+            self.differing += 1
+            old, new = differences[0]
             if self.changed:
                 self.run.notice(f"{test.name}: was {old}, is now {new}")
             else:

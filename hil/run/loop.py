@@ -1,11 +1,12 @@
 """Run a plan's collected tests again and again, once for each part or sweep point."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 import pytest
-from _pytest.runner import runtestprotocol
 
 from hil.results.records import ConditionValues
+from hil.run import pytest_private
 from hil.run.run import Run
 from hil.run.unit import Unit
 from hil.spec.plan import Plan
@@ -16,8 +17,29 @@ def test_name(item: pytest.Item) -> str:
 
 
 class Loop:
-    def __init__(self, run: Run, plans: dict[Plan, list[pytest.Item]], left_out: dict[Plan, str]) -> None:
-        self.run, self.plans, self.left_out = run, plans, left_out
+    def __init__(
+        self, config: pytest.Config, run: Run, plans: dict[Plan, list[pytest.Item]], left_out: dict[Plan, str]
+    ) -> None:
+        self.config, self.run, self.plans, self.left_out = config, run, plans, left_out
+        self._fixtures: set[pytest.FixtureDef[Any]] = set()
+        config.pluginmanager.register(self)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_fixture_setup(self, fixturedef: pytest.FixtureDef[Any]) -> None:
+        self._fixtures.add(fixturedef)  # also those that a test asks for as it runs
+
+    def go_on_after_abort(self, plan: Plan) -> bool:
+        """Get ready for another unit, if what ended this one was a deadline or the operator, and not a signal."""
+        interrupts, items = self.run.interrupts, self.plans[plan]
+        self.run.end()
+        if interrupts.signalled or not interrupts.reason:
+            return False
+        interrupts.resume()
+        pytest_private.tear_down(items[0].session)
+        for item in items:
+            self._fixtures.update(*pytest_private.fixtures_of(item).values())
+        pytest_private.forget_fixtures(items, self._fixtures)
+        return True
 
     def unit(
         self,
@@ -38,17 +60,15 @@ class Loop:
         unit = self.run.begin(plan, len(items), left_out, serial, point, changes, defects)
         try:
             for item, following in zip(items, [*items[1:], None], strict=False):
-                if not unit.stopped:
-                    runtestprotocol(item, log=False, nextitem=following)
-                    item._report_sections.clear()
-                    item.user_properties.clear()
+                if not unit.troubles.stopped:
+                    pytest_private.run_unreported(item, following)
         except BaseException as error:
             unit.note_exception(error)
             raise
         finally:
             self.run.end()
             if items:  # what a unit that stopped early left set up
-                items[0].session._setupstate.teardown_exact(None)
+                pytest_private.tear_down(items[0].session)
         if self.run.lost:
             raise self.run.lost
         self.run.interrupts.poll()

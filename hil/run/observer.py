@@ -1,25 +1,21 @@
 """How a face, such as the terminal or the operator page, follows a run."""
 
-from typing import TYPE_CHECKING
-
 from hil.results.records import CheckRecord, TestRecord
-
-if TYPE_CHECKING:
-    from hil.run.unit import Unit
+from hil.run.unit import Unit
 
 
 class Observer:
     def notice(self, text: str) -> None:
         """Something that the user should know."""
 
-    def unit_started(self, unit: "Unit") -> None:
+    def unit_started(self, unit: Unit) -> None:
         """The bench is open and the part is not yet powered."""
 
-    def test_started(self, unit: "Unit", name: str) -> None: ...
+    def test_started(self, unit: Unit, name: str) -> None: ...
 
-    def test_ended(self, unit: "Unit", test: TestRecord, checks: list[CheckRecord]) -> None: ...
+    def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None: ...
 
-    def unit_ended(self, unit: "Unit") -> None:
+    def unit_ended(self, unit: Unit) -> None:
         """The verdict is stored and the power is off."""
 
     def ask(self, text: str) -> str | None:

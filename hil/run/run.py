@@ -4,25 +4,25 @@ import os
 import socket
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from hil import __version__
 from hil.errors import BenchError, HilError, InputError, StoreError, suggest
 from hil.results.records import ConditionValues, UnitRecord
 from hil.results.store import Store
 from hil.run.observer import Observer
 from hil.run.settings import Settings
 from hil.run.unit import Unit
+from hil.run.verdict import Trouble, status_of
 from hil.safety.signals import Interrupts
 from hil.spec.plan import Plan
-from hil.spec.reading import number
+from hil.version import __version__
 
 if TYPE_CHECKING:
-    from hil.backends.real import Wires
-    from hil.bench.bench import Bench
+    from hil.backends.base import Backend
+    from hil.bench.life import LifeCycle
     from hil.spec.station import Station
 
 
@@ -33,15 +33,16 @@ class Run:
         self.interrupts = Interrupts()
         self.unit: Unit | None = None
         self.verdicts: Counter[str] = Counter()
-        self.lost: StoreError | None = None  # a result that could not be stored; the run must stop
         self.failure: HilError | None = None  # what ended the run early
         self.bad_input = False
         # For ways of running that need more: set these before `prepare`.
         self.swept: Collection[str] = ()  # conditions that a sweep sets, so that tests do not vary them too
         self.extra_roles: list[str] = []
-        self.wrap_wires: Callable[[Plan, Wires], Wires] | None = None
+        self.backend: Backend | None = None  # in place of the one that the settings name
+        self.warns = True  # False where nobody would read a warning
+        self._lost: StoreError | None = None
         self._plans: dict[Path, Plan] = {}
-        self._benches: dict[Plan, Bench] = {}
+        self._lives: dict[Plan, LifeCycle] = {}
         self._open: Plan | None = None
         self._warnings: dict[Plan, list[str]] = {}
         self._numbers: dict[Plan, int] = {}
@@ -59,6 +60,11 @@ class Run:
 
         return load_station(path)
 
+    @property
+    def lost(self) -> StoreError | None:
+        """A result that could not be stored. The run must stop."""
+        return self._lost or (self.unit.ledger.lost if self.unit else None)
+
     def plan(self, folder: Path) -> Plan:
         if folder not in self._plans:
             self._plans[folder] = Plan(folder, self.settings.limits, self.settings.option)
@@ -71,119 +77,112 @@ class Run:
         if chips and not (settings.sim or settings.station):
             raise InputError(f"{chips[0].name} needs a bench: give --hil-station FILE, or --hil-sim")
         options = [name for plan in chips for name in plan.fixture.options]
-        for name in set(settings.option) - set(options):
-            raise InputError(f"--option {name}: no such option; {suggest(name, options)}")
+        if unknown := [name for name in settings.option if name not in options]:
+            raise InputError(f"--option {unknown[0]}: no such option; {suggest(unknown[0], options)}")
         if (settings.set or settings.defect) and len(chips) < len(plans):
             raise InputError("--set and --defect need a plan with a chip.toml and a model")
         if settings.record and plans and not chips:
             raise InputError("--record needs a plan with a chip.toml: without a bench there is no traffic")
         for plan in chips:
-            if plan not in self._benches:
-                self._benches[plan] = self._build(plan, len(chips) > 1)
+            if plan not in self._lives:
+                self._lives[plan] = self._build(plan, chips)
+                self._warn(plan)
         _ = self.store
 
-    def _build(self, plan: Plan, several: bool) -> "Bench":
-        from hil.backends.real import SimulatedWires, Wires, simulated_station
-        from hil.bench.accuracy import weak_rows
-        from hil.bench.bench import Bench
+    def _build(self, plan: Plan, plans: Sequence[Plan]) -> "LifeCycle":
+        from hil.bench.life import LifeCycle
         from hil.bench.rig import Rig, site_roles
-        from hil.spec.coverage import UNACCOUNTED, statuses
+        from hil.run.benches import backend_for, file_for
 
         settings = self.settings
         roles, shared = site_roles(plan.fixture, self.site)
         roles |= {role: role for role in self.extra_roles}
-        if settings.sim:
-            vcd = settings.vcd and (
-                settings.vcd.with_stem(f"{settings.vcd.stem}-{plan.name}") if several else settings.vcd
-            )
-            simulated = SimulatedWires(plan, simulated_station(roles.values(), self.station), roles, settings.seed, vcd)
-            simulated.world.vet(self.changes(plan), settings.defect)
-            wires: Wires = simulated
-        else:
-            assert self.station
-            wires = Wires(self.station)
+        vcd = file_for(settings.vcd, plan, plans) if settings.vcd else None
+        backend = self.backend or backend_for(plan, settings, self.station, roles, vcd)
         if settings.record:
             from hil.backends.recording import recorded
             from hil.run.recorder import Recorder
 
-            wires = recording = recorded(plan, wires, settings.record, several)
-            self.observers.append(Recorder(self, plan, recording.tape))
-        rig = Rig(
-            plan,
-            self.wrap_wires(plan, wires) if self.wrap_wires else wires,
-            roles,
-            shared if settings.sites > 1 else (),
-        )
-        bench = Bench(plan, rig, self.interrupts)
-        bench._interlock.allow_fixture()
-        warnings = self._warnings[plan] = weak_rows(plan, rig)
-        if untested := {row.id: None for row, status in statuses(plan) if row.asserted and status == UNACCOUNTED}:
-            warnings.append(f"no test checks these limits: {', '.join(untested)}")
-        if overdue := rig.overdue() if settings.station else []:
-            why = f"calibration is overdue: {', '.join(overdue)}"
-            if (settings.lot or settings.selection == "production") and not settings.allow_overdue.strip():
-                raise BenchError(f"{why}. Calibrate, or record an override with --allow-overdue REASON")
-            warnings.append(why + (f"; overridden: {settings.allow_overdue}" if settings.allow_overdue else ""))
+            backend = recorded(plan, backend, file_for(settings.record, plan, plans))
+            self.observers.append(Recorder(self, plan, backend.tape))
+        return LifeCycle(plan, Rig(plan, backend, roles, shared if settings.sites > 1 else ()), self.interrupts)
+
+    def fail(self, error: HilError) -> None:
+        """The unit's verdict stands, but the command has failed."""
+        if not self.failure:
+            self.notice(str(error))
+            self.failure = error
+
+    def _warn(self, plan: Plan) -> None:
+        from hil.run.benches import warnings_about
+
+        warnings = self._warnings[plan] = warnings_about(plan, self._lives[plan].rig) if self.warns else []
+        if overdue := self.vet_calibration(plan):
+            warnings.append(overdue)
         for warning in warnings:
             self.notice(f"{plan.name}: {warning}")
-        return bench
 
-    def changes(self, plan: Plan) -> dict[str, float]:
-        """What --set asks for, in base units."""
-        changes = {}
-        for text in self.settings.set:
-            name, _, value = (part.strip() for part in text.partition("="))
-            try:
-                changes[name] = number(value, plan.limits.named(name)[0].unit)
-            except InputError as error:
-                raise InputError(f"--set {text}: {error}") from None
-        return changes
+    def vet_calibration(self, plan: Plan) -> str:
+        """Overdue calibration blocks production. For any other run this returns a warning."""
+        settings = self.settings
+        if plan not in self._lives or not (overdue := self._lives[plan].rig.overdue()):
+            return ""
+        why = f"calibration is overdue: {', '.join(overdue)}"
+        if settings.allow_overdue.strip():
+            return f"{why}; overridden: {settings.allow_overdue}"
+        if settings.lot or settings.selection == "production":
+            raise BenchError(f"{why}. Calibrate, or record an override with --allow-overdue REASON")
+        return why
 
-    def bench(self, plan: Plan) -> "Bench":
+    def life(self, plan: Plan) -> "LifeCycle":
         """A prepared plan's bench, open or not."""
-        return self._benches[plan]
+        return self._lives[plan]
 
-    def open(self, plan: Plan) -> "Bench":
+    def is_simulated(self, plan: Plan) -> bool:
+        if self.settings.sim or (self.station and self.station.simulated):
+            return True
+        return plan in self._lives and self._lives[plan].rig.gives_itself_away
+
+    def open(self, plan: Plan) -> "LifeCycle | None":
         """Instruments stay open from one unit to the next, until another plan needs them."""
-        if self._open is not plan:
+        if not (life := self._lives.get(plan)):
+            self.interrupts.install()
+        elif self._open is plan:
+            life.rig.recover()
+        else:
             self._close_bench()
             self.interrupts.install()
-            self._open, self.interrupts.powering = plan, self._benches[plan]._rig.wires.physical
+            self._open, self.interrupts.powering = plan, life.backend.physical
             try:
-                self._benches[plan]._open(self.site == 1)
+                life.open(self.site == 1)
             except HilError:
                 self._close_bench()
                 raise
-        else:
-            self._benches[plan]._rig.recover()
-        return self._benches[plan]
+        return life
 
     def _close_bench(self) -> None:
         plan, self._open = self._open, None
         if plan:
-            self._benches[plan]._close()
+            self._lives[plan].close()
 
     def notice(self, text: str) -> None:
         for observer in self.observers:
             observer.notice(text)
 
-    def ask(self, text: str) -> str:
-        """A test's deadline does not run while the operator thinks."""
-        self.interrupts.deadline(None)
-        for observer in self.observers:
-            if (answer := observer.ask(text)) is not None:
-                self.interrupts.deadline(self.settings.deadline if self.unit else None, "the test")
-                return answer
-        if self.settings.sim:
-            return ""
-        raise BenchError(f"there is no operator to ask: {text}")
+    def ask(self, text: str) -> str | None:
+        """The operator's answer, or None if no face can ask."""
+        with self.interrupts.paused():
+            for observer in self.observers:
+                if (answer := observer.ask(text)) is not None:
+                    return answer
+        return None
 
     def next_serial(self, plan: Plan) -> str:
         """For a part that was given none. Numbering goes on from what the store already holds."""
         if plan not in self._numbers:
             self._numbers[plan] = self.store.count(plan=plan.name, lot=self.settings.lot)
         self._numbers[plan] += 1
-        return f"{'SIM' if self.settings.sim else 'UNIT'}-{self._numbers[plan]:04}"
+        return self.settings.numbered(self._numbers[plan])
 
     def begin(
         self,
@@ -196,46 +195,30 @@ class Run:
         defects: Collection[str] = (),
     ) -> Unit:
         """Start a unit. `changes` and `defects` apply to a simulated part, on top of the settings'."""
-        settings, station = self.settings, self.station
         if self.lost:
             raise self.lost
-        changes, defects = self.changes(plan) | dict(changes or {}), [*settings.defect, *defects]
-        about = {"version": __version__, "hashes": plan.hashes, "selection": settings.selection}
+        changes, defects = self.settings.changes(plan) | dict(changes or {}), [*self.settings.defect, *defects]
+        started, life = time.time(), self.open(plan)
         record = UnitRecord(
             uid=os.urandom(16).hex(),
             run=self.id,
             plan=plan.name,
-            serial=serial or settings.serial or self.next_serial(plan),
-            lot=settings.lot,
-            station="simulator" if settings.sim else station.name if station else socket.gethostname(),
-            simulated=settings.sim or bool(station and station.simulated),
-            started=time.time(),
+            serial=serial or self.settings.serial or self.next_serial(plan),
+            lot=self.settings.lot,
+            station=self._station_name(),
+            simulated=self.is_simulated(plan),
+            started=started,
             site=self.site,
             point=point or {},
-            about=about
-            | {"options": settings.option, "operator": settings.operator, "warnings": self._warnings.get(plan, [])}
-            | {
-                "acceptance": station.acceptance if station else "guarded",
-                "host": socket.gethostname(),
-                "pid": os.getpid(),
-            }
-            | {"calibration_override": settings.allow_overdue},
+            about=self._about(plan),
         )
-        if settings.sim:
-            injected = [*(f"{name}={value:.6g}" for name, value in changes.items()), *defects]
-            record.about |= {"seed": settings.seed, "injected": injected}
-        unit = Unit(self, plan, record, planned, left_out)
-        if plan.has_chip:
-            bench = self.open(plan)
-            identities = record.about["instruments"] = bench._rig.identities()
-            record.about["physical"] = bench._rig.wires.physical
-            # Whatever the station file says, a simulated instrument gives itself away.
-            record.simulated |= any("SIMULATED" in one["identity"] for one in identities.values())
-            if world := bench._rig.wires.world:
-                world.insert(record.serial, changes, defects)
-            unit.attach(bench)
-        else:
-            self.interrupts.install()
+        if life:
+            record.about |= life.insert(record.serial, changes, defects)
+        unit = Unit(plan, record, self.store, self.interrupts, life, planned, left_out)
+        if life:
+            from hil.run.journal import UnitJournal
+
+            life.parts.journal = UnitJournal(unit.ledger, self.ask)
         with self.interrupts.shield():
             self.store.begin(record)
             self.unit = unit
@@ -243,11 +226,46 @@ class Run:
             observer.unit_started(unit)
         return unit
 
+    def _station_name(self) -> str:
+        if self.settings.sim:
+            return "simulator"
+        return self.station.name if self.station else socket.gethostname()
+
+    def _about(self, plan: Plan) -> dict[str, Any]:
+        settings = self.settings
+        return {
+            "version": __version__,
+            "hashes": plan.hashes,
+            "selection": settings.selection,
+            "options": settings.option,
+            "operator": settings.operator,
+            "warnings": self._warnings.get(plan, []),
+            "acceptance": self.station.acceptance if self.station else "guarded",
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "calibration_override": settings.allow_overdue,
+        }
+
+    def start_test(self, unit: Unit, name: str) -> None:
+        unit.start_test(name)
+        self.interrupts.poll()
+        self.interrupts.deadline(self.settings.deadline, name)
+        for observer in self.observers:
+            observer.test_started(unit, name)
+
+    def end_test(self, unit: Unit, gate: bool) -> None:
+        self.interrupts.deadline(None)
+        test = unit.end_test(gate, self.settings.stop_on_fail)
+        for observer in self.observers:
+            observer.test_ended(unit, test, unit.ledger.checks)
+
     def end(self) -> None:
         with self.interrupts.shield():
             if unit := self.unit:
                 self.unit = None
+                self.interrupts.deadline(None)
                 unit.finish()
+                self._lost = self._lost or unit.ledger.lost
                 self.verdicts[unit.record.verdict] += 1
                 self.bad_input |= unit.bad_input
                 for observer in self.observers:
@@ -258,7 +276,7 @@ class Run:
         with self.interrupts.shield():
             try:
                 if self.unit:
-                    self.unit.note("aborted", self.interrupts.reason or "the run ended early")
+                    self.unit.note(Trouble.ABORT, self.interrupts.reason or "the run ended early")
                 self.end()
             finally:
                 try:
@@ -272,7 +290,5 @@ class Run:
         if failure := self.failure or self.lost:
             return failure.status
         if self.bad_input:
-            return 2
-        if self.interrupts.signalled or not self.verdicts or set(self.verdicts) - {"pass", "fail"}:
-            return 3
-        return int("fail" in self.verdicts)
+            return InputError.status
+        return HilError.status if self.interrupts.signalled else status_of(self.verdicts)

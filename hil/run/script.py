@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from hil.bench.bench import Bench
-from hil.errors import BenchError, InputError
+from hil.bench.journal import Journal
+from hil.bench.life import LifeCycle
+from hil.bench.parts import Parts
+from hil.errors import InputError
 from hil.run.observer import Observer
 from hil.run.run import Run
 from hil.run.settings import Settings
@@ -39,6 +42,11 @@ class _Warnings(Observer):
         warnings.warn(text, stacklevel=6)
 
 
+class _Keyboard(Journal):
+    def ask(self, text: str) -> str:
+        return input(f"{text} ")
+
+
 class _Closed:
     """A link reconnects by itself, and would then work with no lock and no guardian."""
 
@@ -49,36 +57,30 @@ class _Closed:
 class OpenBench(Bench):
     """What `open_bench` returns: a `Bench` that is closed by `with`, by `close`, or when Python exits."""
 
+    def __init__(self, life: LifeCycle) -> None:
+        super().__init__(life.parts)
+        self._life: LifeCycle | None = life
+
     @cached_property
     def dut(self) -> Any:
         """The chip's own interface, from the plan's driver.py."""
-        if not (driver := getattr(self._plan.module("driver"), "Driver", None)):
-            raise InputError(f"{self._plan.folder / 'driver.py'}: bench.dut needs this file, with a class Driver")
-        return driver(self)
+        return self._parts.plan.driver(self)
 
     def close(self) -> None:
         """Switch everything off and give the instruments back. Safe to call again."""
-        if isinstance(self._rig, _Closed):
+        if not (life := self._life):
             return
-        world, interrupts = self._rig.wires.world, self._interrupts
+        interrupts = life.parts.interrupts
         interrupts.remove()
         interrupts.install()  # afresh, since a notebook puts its own handler back for each cell
         try:
             with interrupts.shield():
-                try:
-                    if self._connected:
-                        self._make_safe(thorough=True)
-                except BenchError:
-                    self._rig.close(safe=False)
-                    raise
-                else:
-                    self._rig.close(safe=True)
-                finally:
-                    vars(self).update(dict.fromkeys(("_rig", "_relays", "_interlock"), _Closed()))
+                self._life, self._parts = None, cast(Parts, _Closed())
+                life.close(thorough=True)
         finally:
             interrupts.remove()
             atexit.unregister(self.close)
-        for stress in world.stresses() if world else ():
+        for stress in life.backend.stresses():
             warnings.warn(f"the model was stressed: {stress}", stacklevel=2)
 
     def __enter__(self) -> Self:
@@ -109,23 +111,23 @@ def open_bench(
         raise InputError("open_bench takes one plan")
     settings = Settings(sim, Path(station) if station else None, option=list(options), seed=seed, defect=list(defects))
     run = Run(settings, [_Warnings()])
+    run.interrupts = _EveryInterrupt()
     if not (chosen := run.plan(folders[0])).has_chip:
         raise InputError(f"{chosen.folder}: a bench needs a chip.toml here")
     run.prepare([chosen])
     run.store.close()
-    bench = OpenBench(chosen, run.bench(chosen)._rig, _EveryInterrupt())
-    for pin, volts in (supplies or {}).items():
-        if pin not in bench._nominal:
-            raise InputError(f"{pin!r} is not a supply of this fixture; it has {', '.join(bench._nominal)}")
-        bench._nominal[pin] = number(volts, "V")
-    bench._interlock.allow_sequence(bench._nominal)
-    bench._ask = lambda text: input(f"{text} ")
+    life, supplies = run.life(chosen), supplies or {}
+    if unknown := [pin for pin in supplies if pin not in chosen.fixture.supplies]:
+        raise InputError(f"{unknown[0]!r} is not a supply of this fixture; it has {', '.join(chosen.fixture.supplies)}")
+    life.parts.power.choose({pin: number(volts, "V") for pin, volts in supplies.items()})
+    life.parts.sources.interlock.allow_sequence(life.parts.power.nominal)
+    life.parts.journal = _Keyboard()
+    bench = OpenBench(life)
     atexit.register(bench.close)
     try:
-        bench._interrupts.install()
-        bench._open()
-        if world := bench._rig.wires.world:
-            world.insert("SIM-0001", {}, settings.defect)
+        run.interrupts.install()
+        life.open()
+        life.insert(settings.numbered(1), {}, settings.defect)
         if powered:
             bench.power_on()
     except BaseException:

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.spec.plan import Plan
 
 
 def _option(kind: type, help: str, metavar: str = "", default: Any = None, simulator: bool = False) -> Any:
@@ -51,6 +54,23 @@ class Settings:
     @property
     def is_lot(self) -> bool:
         return max(self.units, self.sites) > 1 or self.defect_rate > 0
+
+    def numbered(self, number: int) -> str:
+        """The serial of a part that was given none."""
+        return f"{'SIM' if self.sim else 'UNIT'}-{number:04}"
+
+    def changes(self, plan: "Plan") -> dict[str, float]:
+        """What --set asks for, in base units."""
+        from hil.spec.reading import number
+
+        changes = {}
+        for text in self.set:
+            name, _, value = (part.strip() for part in text.partition("="))
+            try:
+                changes[name] = number(value, plan.limits.named(name)[0].unit)
+            except InputError as error:
+                raise InputError(f"--set {text}: {error}") from None
+        return changes
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value != getattr(_DEFAULTS, name)}

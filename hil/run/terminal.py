@@ -18,6 +18,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def simulated_mark(simulated: bool) -> str:
+    return " (SIMULATED)" if simulated else ""
+
+
 class Terminal(Observer):
     """With `brief`, a unit takes one line. Without a terminal there is no progress bar and no colour."""
 
@@ -34,13 +38,12 @@ class Terminal(Observer):
     def say(self, text: str, word: str = "") -> None:
         """`word` is an outcome, shown first and in its colour."""
         with suppress(OSError):  # a closed terminal must not keep the power on
+            label = f"{word.upper():<6} " if word else ""
             if self._console:
-                self._console.print(
-                    f"{word.upper():<6}" if word else "", style=_COLOURS.get(word, "yellow"), end=" " * bool(word)
-                )
+                self._console.print(label, style=_COLOURS.get(word, "yellow"), end="")
                 self._console.print(printable(text))
             else:
-                print(f"{word.upper():<6} " * bool(word) + printable(text), flush=True)
+                print(label + printable(text), flush=True)
 
     def notice(self, text: str) -> None:
         self.say(text, "note")
@@ -59,7 +62,7 @@ class Terminal(Observer):
     def unit_started(self, unit: Unit) -> None:
         self._counts.clear()
         if not self.brief:
-            self.say(f"{unit.plan.name}, serial {unit.record.serial}" + " (SIMULATED)" * unit.record.simulated)
+            self.say(f"{unit.plan.name}, serial {unit.record.serial}{simulated_mark(unit.record.simulated)}")
         if self._console and not self.brief:
             from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
@@ -75,7 +78,7 @@ class Terminal(Observer):
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         self._counts.update(check.outcome for check in checks)
         hidden = test.outcome == "pass" if self._console else False
-        if not (self.brief or hidden or (test.outcome == "skipped" and unit.stopped)):
+        if not (self.brief or hidden or (test.outcome == "skipped" and unit.troubles.stopped)):
             self.say(test.name + "".join(f"\n         {line}" for line in test.message.splitlines()[:12]), test.outcome)
 
     def unit_ended(self, unit: Unit) -> None:
@@ -85,7 +88,7 @@ class Terminal(Observer):
                 progress.stop()
         record = unit.record
         counts = ", ".join(f"{count} {word}" for word, count in sorted(self._counts.items()))
-        line = f"{record.plan} {record.serial}{' (SIMULATED)' * record.simulated}: {counts or 'no checks'}"
+        line = f"{record.plan} {record.serial}{simulated_mark(record.simulated)}: {counts or 'no checks'}"
         self.say(line + (f"; {record.reason.splitlines()[0]}" if record.reason else ""), record.verdict)
         if not self.brief and record.bench_seconds:
             self.say(f"       bench time {time_spent(record)}")

@@ -43,7 +43,7 @@ class Interlock:
 
     def _corners(self, spans: Spans) -> list[dict[str, float]]:
         on = all(spans.get(step.pin, (0.0, 0.0)) != (0.0, 0.0) for step in self.fixture.power)
-        idle = {name: (pin.assume or 0.0) * on for name, pin in self.chip.pins.items()}
+        idle = {name: pin.assume if on and pin.assume else 0.0 for name, pin in self.chip.pins.items()}
         return [idle | {node: span[end] for node, span in spans.items()} for end in (0, 1)]
 
     def _rating(self, pin: str, corners: list[dict[str, float]]) -> tuple[float, float]:
@@ -70,7 +70,8 @@ class Interlock:
                     what = f"{_volts(span[1] if span[1] > high else span[0])} on {pin}"
                     bare = pin not in sources and pin in self.fixture.logic and not self.fixture.logic[pin].translator
                     rating = f"{_volts(low)} to {_volts(high)}"
-                    raise InterlockError(f"refused: {what} is outside its rating of {rating}{_TRANSLATOR * bare}")
+                    advice = _TRANSLATOR if bare else ""
+                    raise InterlockError(f"refused: {what} is outside its rating of {rating}{advice}")
         self._logic_levels(spans, corners[1], translated=False)
         if len(self._accepted) > 20_000:
             self._accepted.clear()

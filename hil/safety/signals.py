@@ -43,6 +43,7 @@ class Interrupts:
         self._shields = 0
         self._previous: dict[int, Any] = {}
         self._deadline: tuple[float, str] | None = None
+        self._paused: tuple[float, str] | None = None  # the seconds that were left, and the deadline's words
         self._watching: threading.Event | None = None
         self._deaf_until = 0.0
 
@@ -113,14 +114,44 @@ class Interrupts:
 
     def deadline(self, seconds: float | None, what: str = "") -> None:
         """Zero for a test that may take any time; None between tests."""
-        why = f"{what} ran past its {seconds or 0:g} s deadline"
-        self._deadline = None if seconds is None else (time.monotonic() + (seconds or inf), why)
+        self._paused = None
+        if seconds is None:
+            self._deadline = None
+            self._set_last_resort(inf)
+        else:
+            self._arm(seconds or inf, f"{what} ran past its {seconds:g} s deadline")
+
+    def _arm(self, seconds: float, why: str) -> None:
+        self._deadline = (time.monotonic() + seconds, why)
+        self._set_last_resort(seconds)
+
+    def _set_last_resort(self, seconds: float) -> None:
+        """A call that never lets go of the interpreter stops `_watch` too. This timer needs no interpreter."""
         if self._watching and self.powering:
-            # A call that never lets go of the interpreter stops `_watch` too. This timer needs no interpreter.
             faulthandler.cancel_dump_traceback_later()
-            if seconds:
+            if seconds < inf:
                 with suppress(OSError, ValueError, OverflowError, RuntimeError):
                     faulthandler.dump_traceback_later(seconds + 6 * GRACE, exit=True, file=2)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """The deadline does not run while a person is at work. It goes on from where it stood."""
+        self.pause()
+        try:
+            yield
+        finally:
+            self.go_on()
+
+    def pause(self) -> None:
+        if self._deadline and not (self._paused or self.reason):
+            ends, why = self._deadline
+            self._paused = (ends - time.monotonic(), why)
+            self._arm(inf, why)
+
+    def go_on(self) -> None:
+        paused, self._paused = self._paused, None
+        if paused and self._deadline and not self.reason:
+            self._arm(*paused)
 
     def _watch(self, stop: threading.Event) -> None:
         while not stop.wait(0.1):

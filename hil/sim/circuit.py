@@ -9,6 +9,7 @@ from hil.sim.clock import VirtualClock
 from hil.sim.model import ChipModel, Clocked
 from hil.sim.motion import Cycle, Samples
 from hil.sim.network import Network
+from hil.sim.seat import Seat
 from hil.sim.solver import Drive
 
 
@@ -26,7 +27,8 @@ class Circuit(Network):
     def __init__(self, clock: VirtualClock) -> None:
         super().__init__()
         self.clock = clock
-        self.model = ChipModel(self, clock, self.settle, "", {}, ())
+        self.seat = Seat(self, clock, self._act)
+        self.model = ChipModel(self.seat, "", {}, ())
         self.followers: list[Callable[[], None]] = []  # elements that follow a node, run inside the solution
         self.watchers: list[Callable[[], None]] = []  # run after it, and may change the circuit again
         self.listeners: list[Callable[[], None]] = []  # run after every logic edge as well
@@ -40,16 +42,24 @@ class Circuit(Network):
 
     def insert(self, kind: type[ChipModel], seed: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
         """Change the part. Handling takes long enough for every node to lose its charge."""
-        old = self.model
-        old._refresh(remove=True)
-        old._seated = False
         try:
-            self.model = kind(self, self.clock, self.settle, seed, changes, defects)
+            self._put_in(kind, seed, changes, defects)
         except Exception as error:
             raise self._blame(error) from None
-        self.model.temperature = old.temperature
         self.history.clear()
         self._unsolved.update(dict.fromkeys(self.volts))
+        self.settle()
+
+    def _put_in(self, kind: type[ChipModel], seed: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
+        temperature = self.model.temperature
+        self.seat.vacate()
+        self.seat = Seat(self, self.clock, self._act)
+        self.model = kind(self.seat, seed, changes, defects)
+        self.model.temperature = temperature
+
+    def _act(self, action: Callable[[], object]) -> None:
+        action()
+        self.seat.outdate()
         self.settle()
 
     def repeat(self, node: str, owner: Hashable, signal: Periodic | None) -> None:
@@ -84,11 +94,12 @@ class Circuit(Network):
                     shapes = self._solve_phases()
                 else:
                     if self.phases:
-                        self.phases, self.model.clocked, self.model._current = [], {}, None
+                        self.phases, self.model.clocked = [], {}
+                        self.seat.outdate()
                     self._converge()
                 self._switch([pin for pin in self.model.inputs if pin not in self.model.clocked])
                 if changed := self.model.observe():
-                    self.model._current = None
+                    self.seat.outdate()
                 for watch in self.watchers:
                     watch()
                 if not (changed or self._again):
@@ -106,9 +117,7 @@ class Circuit(Network):
 
     def _blame(self, error: Exception) -> InputError:
         """A model that raises is taken out of the socket, so that the bench can still be switched off."""
-        broken = self.model
-        broken._refresh(remove=True)
-        broken._seated, self.model = False, ChipModel(self, self.clock, self.settle, "", {}, ())
+        self._put_in(ChipModel, "", {}, ())
         return InputError(f"{users_line(error)}the model raised {type(error).__name__}: {error}")
 
     def _converge(self) -> None:
@@ -117,11 +126,11 @@ class Circuit(Network):
         for attempt in range(40):
             for follow in self.followers:
                 follow()
-            model._refresh()
-            if self.pins and not model._drives.keys() <= self.pins:
-                raise ValueError(f"{min(model._drives.keys() - self.pins)!r} is not a pin of the chip")
+            self.seat.refresh(model.update, model.temperature)
+            if self.pins and not self.seat.drives.keys() <= self.pins:
+                raise ValueError(f"{min(self.seat.drives.keys() - self.pins)!r} is not a pin of the chip")
             moved = self.solve()
-            if not model._close_loops() and not moved:
+            if not self.seat.close_loops() and not moved:
                 return
             # A part that overloads its supply, drops out and starts again has no solution. Stop on the overload.
             total = sum(abs(self.volts[node]) for node in moved)
@@ -138,7 +147,10 @@ class Circuit(Network):
 
     def _sense(self, pin: str) -> bool:
         volts, model = self.volts[pin], self.model
-        return volts > 0.1 and volts > model.thresholds(pin)[not model.level[pin]]
+        if not volts > 0.1:  # an unpowered model's thresholds may be zero
+            return False
+        falling, rising = model.thresholds(pin)
+        return volts > (falling if model.level[pin] else rising)
 
     def _switch(self, nodes: Iterable[str]) -> bool:
         """Edges that come together all count as having happened before the model sees the first."""
@@ -146,16 +158,17 @@ class Circuit(Network):
         pins = [pin for pin in nodes if pin in model.level and self._sense(pin) != model.level[pin]]
         if not pins:
             return False
-        model._current, self._again = None, True
-        before = [model._edge_times[pin] for pin in pins]
+        self.seat.outdate()
+        self._again = True
+        before = [self.seat.edge_times[pin] for pin in pins]
         for pin in pins:
             model.level[pin] = not model.level[pin]
-            model._edge_times[pin] = self.clock.time
+            self.seat.edge_times[pin] = self.clock.time
         urgent = False
         for pin, earlier in zip(pins, before, strict=True):
-            model._edge_times[pin] = earlier
+            self.seat.edge_times[pin] = earlier
             urgent |= model.edge(pin, model.level[pin])
-            model._edge_times[pin] = self.clock.time
+            self.seat.edge_times[pin] = self.clock.time
         return urgent
 
     def _solve_phases(self) -> list[dict[str, tuple[float, float, float]]]:
@@ -172,10 +185,11 @@ class Circuit(Network):
                 self.drive(*key, signal.high if ((begin + end) / 2 - rises[key]) % 1 < signal.duty else signal.low)
             self.solve()
             model.level.update({pin: self._sense(pin) for pin in model.inputs})
-            model._current = None
+            self.seat.outdate()
             self._converge()
             for pin in model.inputs:
-                high[pin] += (end - begin) * model.level[pin]
+                if model.level[pin]:
+                    high[pin] += end - begin
             self.phases.append(((end - begin) * period, dict(self.volts)))
             shapes.append(self.shapes())
             self._check_ratings()
@@ -193,7 +207,7 @@ class Circuit(Network):
             self.record_cycle(now, keep_from, self._origin, self.phases, shapes)
         else:
             self.record(now, keep_from)
-        self._waves.append((now, self.model._waves))
+        self._waves.append((now, self.seat.waves))
         while len(self._waves) > 1 and self._waves[1][0] <= keep_from:
             del self._waves[0]
 
@@ -202,7 +216,7 @@ class Circuit(Network):
         for pin, (low, high) in model.ratings().items():
             volts = self.volts[pin]
             # A broken part that drives its own pin too far is no fault of the bench.
-            if not low <= volts <= high and not any(not low <= d.volts <= high for d in model._applied.get(pin, ())):
+            if not low <= volts <= high and not any(not low <= d.volts <= high for d in self.seat.applied.get(pin, ())):
                 model.stress(f"{pin} at {volts:.3g} V, outside its rating of {low:.3g} V to {high:.3g} V")
 
     def average(self, seconds: float, quantity: Callable[[Mapping[str, float]], float]) -> float:

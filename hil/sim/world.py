@@ -199,7 +199,7 @@ class World:
 
     def stresses(self) -> list[str]:
         """What the part has suffered since this was last asked."""
-        found, self.circuit.model._stresses = self.circuit.model._stresses, []
+        found, self.circuit.seat.stresses = self.circuit.seat.stresses, []
         return found
 
     def outputs_on(self) -> list[str]:

@@ -153,12 +153,28 @@ class Fixture(Document):
         return sorted({port.role for port in ports} | meters)
 
     @cached_property
+    def supplies(self) -> dict[str, Power]:
+        return {step.pin: step for step in self.power}
+
+    @cached_property
     def down_order(self) -> list[Power]:
-        steps = {step.pin: step for step in self.power}
-        return [steps[pin] for pin in self.power_down or reversed(steps)]
+        return [self.supplies[pin] for pin in self.power_down or reversed(self.supplies)]
 
     def terminals(self, node: str, kinds: Collection[str]) -> list[Port]:
         return [terminal for terminal, routes in self.routes.items() if node in routes and terminal.kind in kinds]
+
+    def reaching(self, node: str, kinds: tuple[str, ...], via: str | None = None) -> list[Port]:
+        """The terminals that reach a node, in the order of `kinds`. It is an error if none does."""
+        found = sorted(self.terminals(node, kinds), key=lambda terminal: kinds.index(terminal.kind))
+        if via is not None:
+            found = [terminal for terminal in found if terminal == Port.parse(via)]
+        if not found:
+            known = sorted(
+                {one for terminal, routes in self.routes.items() if terminal.kind in kinds for one in routes}
+            )
+            what = via or " or ".join(kinds)
+            raise InputError(f"{self.path}: no route from a {what} to {node!r}; {suggest(node, known)}")
+        return found
 
     def capacitance(self, node: str) -> float:
         return sum(part.value.value for part in self.parts if part.kind == "capacitor" and node in part.between)

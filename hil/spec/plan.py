@@ -9,7 +9,7 @@ from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hil.errors import InputError, suggest, users_line
 from hil.spec.content import BUNDLED, folders
@@ -18,6 +18,9 @@ from hil.spec.limits import Limits, load_limits
 if TYPE_CHECKING:
     from hil.spec.chip import Chip
     from hil.spec.fixture import Fixture
+
+# What each of a plan's hashes is of, in words.
+HASHED = {"plan": "the plan's code", "limits": "the limits", "chip": "chip.toml", "fixture": "the fixture"}
 
 
 class Plan:
@@ -112,6 +115,16 @@ class Plan:
         except Exception as error:
             place = users_line(error) or f"{path}: "
             raise InputError(f"{place}does not load: {type(error).__name__}: {error}") from None
+
+    @property
+    def driver_class(self) -> Any:
+        """The chip's own interface, or None if the plan has none."""
+        return getattr(self.module("driver"), "Driver", None)
+
+    def driver(self, bench: object) -> Any:
+        if not self.driver_class:
+            raise InputError(f"{self.folder / 'driver.py'}: dut needs this file, with a class Driver")
+        return self.driver_class(bench)
 
     @cached_property
     def package(self) -> str:

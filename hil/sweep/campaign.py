@@ -14,16 +14,16 @@ from hil.run.launch import launch
 from hil.run.loop import Loop, test_name
 from hil.run.observer import Observer
 from hil.run.run import Run
+from hil.run.terminal import simulated_mark
 from hil.run.unit import Unit
-from hil.spec.plan import Plan
+from hil.run.verdict import Trouble
+from hil.spec.plan import HASHED, Plan
 from hil.sweep.folder import ASIDE, FAULT, MANIFEST, Manifest, SheetRow, claimed, is_measured, set_aside
 from hil.sweep.grid import Axes, Point, axis_text, points, size, within_limit
 from hil.sweep.progress import Progress, Work
 from hil.sweep.rehearsal import rehearse
 from hil.sweep.thermal import Thermal
 from hil.visa.chamber.base import Chamber
-
-_FILES = {"plan": "the plan's code", "limits": "the limits", "chip": "chip.toml", "fixture": "the fixture"}
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Sweep(Observer):
         self._soak = 0.0
         self._faults = 0  # in a row
         self._done = bytearray(self.total)
-        run.swept, run.extra_roles = list(self.axes), ["chamber"] * ("TEMP" in self.axes)
+        run.swept, run.extra_roles = list(self.axes), ["chamber"] if "TEMP" in self.axes else []
         run.observers += [self, progress]
 
     def start(self) -> None:
@@ -59,22 +59,19 @@ class Sweep(Observer):
             raise InputError(f"{self.out}: there is no sweep to resume here; leave out --resume to start one")
         with claimed(self.out):
             if not request.resume and run.store.count():
-                advice = "add --resume to finish that sweep, or " * (self.out / MANIFEST).is_file()
+                advice = "add --resume to finish that sweep, or " if (self.out / MANIFEST).is_file() else ""
                 raise InputError(f"{self.out}: it already holds results; {advice}name another folder with --out")
             run.prepare([self.plan])
-            rehearse(run.bench(self.plan), self.axes)
-            launch(run, [self.plan.folder], self._campaign, [f"-k={request.keyword}"] * bool(request.keyword))
+            rehearse(run.life(self.plan).parts, self.axes)
+            launch(run, [self.plan.folder], self._campaign, [f"-k={request.keyword}"] if request.keyword else [])
 
     @property
     def simulated(self) -> bool:
-        """Whatever the station file says, a simulated instrument gives itself away once the bench is open."""
-        identities = self.run.bench(self.plan)._rig.identities().values()
-        said = self.run.settings.sim or bool(self.run.station and self.run.station.simulated)
-        return said or any("SIMULATED" in one["identity"] for one in identities)
+        return self.run.is_simulated(self.plan)
 
     def _describe(self, items: Sequence[pytest.Item]) -> Manifest:
         settings, plan = self.run.settings, self.plan
-        fixed = {_FILES[name]: digest for name, digest in plan.hashes.items()} | {
+        fixed = {HASHED[name]: digest for name, digest in plan.hashes.items()} | {
             "the selection of tests": [test_name(item) for item in items],
             "whether the bench is simulated": self.simulated,
             "--soak": self._soak,
@@ -113,7 +110,7 @@ class Sweep(Observer):
         if spoiled:
             with Store(self.out / ASIDE, create=True) as aside:
                 set_aside(store, aside, spoiled)
-        moved = f"; {len(spoiled)} unfinished moved to {self.out / ASIDE}" * bool(spoiled)
+        moved = f"; {len(spoiled)} unfinished moved to {self.out / ASIDE}" if spoiled else ""
         self.run.notice(f"resuming with {sum(self._done)} of {self.total} points measured{moved}")
         return old
 
@@ -122,17 +119,17 @@ class Sweep(Observer):
         return (point for index, point in enumerate(points(self.axes), first) if not self._done[index])
 
     def _campaign(self, loop: Loop) -> None:
-        run, request, bench = self.run, self.request, self.run.bench(self.plan)
+        run, request, parts = self.run, self.request, self.run.life(self.plan).parts
         if "TEMP" in self.axes:
-            self._soak = bench._rig.use("chamber", Chamber).timing("soak") if request.soak is None else request.soak
-            self.thermal = Thermal(bench, self._soak, request.window, self.progress.show)
+            self._soak = parts.rig.use("chamber", Chamber).timing("soak") if request.soak is None else request.soak
+            self.thermal = Thermal(parts, self._soak, request.window, self.progress.show)
         manifest = self._describe(loop.plans[self.plan])
         if request.resume:
             self.manifest = manifest = self._take_up(manifest)
         if all(self._done):
             return
         run.open(self.plan)
-        self.progress.say(f"{self.plan.name}{' (SIMULATED)' * self.simulated}: {self.total} points")
+        self.progress.say(f"{self.plan.name}{simulated_mark(self.simulated)}: {self.total} points")
         for name, values in self.axes.items():
             self.progress.say(f"  {name}: {axis_text(name, values)}")
         try:
@@ -161,7 +158,7 @@ class Sweep(Observer):
         contact = [item for item in everything if item not in tests]
         stays = [len({point.get("TEMP") for point in self._missing(part)}) for part in range(manifest.units)]
         work = Work(self._done.count(0))
-        soaks = Work(sum(stays) * bool(thermal), 0.0 if self.run.settings.sim else self._soak)
+        soaks = Work(sum(stays) if thermal else 0, 0.0 if self.run.settings.sim else self._soak)
         self.progress.begin(self.total, work, soaks)
         for part in (part for part, count in enumerate(stays) if count):
             serial = self._insert(manifest, part)
@@ -189,24 +186,31 @@ class Sweep(Observer):
             self.thermal.rest()
         if manifest.units > 1 and not run.settings.sim:
             if part < len(serials):
-                run.ask(f"Put {serials[part]} in the socket, then press Enter:")
+                self._ask(f"Put {serials[part]} in the socket, then press Enter:")
             while part == len(serials):
-                answer = run.ask(f"Put part {part + 1} of {manifest.units} in the socket and type its serial:").strip()
+                answer = self._ask(
+                    f"Put part {part + 1} of {manifest.units} in the socket and type its serial:"
+                ).strip()
                 if answer and answer.isprintable() and len(answer) < 256 and answer not in serials:
                     serials.append(answer)
                 else:
                     run.notice("each part needs a serial of its own, of 1 to 255 printable characters")
         if part == len(serials):
-            serials.append(f"{'SIM' if run.settings.sim else 'UNIT'}-{part + 1:04}")
+            serials.append(run.settings.numbered(part + 1))
         manifest.write(self.out)
         return serials[part]
+
+    def _ask(self, text: str) -> str:
+        if (answer := self.run.ask(text)) is None:
+            raise BenchError(f"there is no operator to ask: {text}")
+        return answer
 
     def _in_contact(self, loop: Loop, serial: str, items: Sequence[pytest.Item]) -> bool:
         """Once, at the fixture's own supplies: at a point below the operating range a sound part would fail it."""
         run, store = self.run, self.run.store
         with Store(self.out / ASIDE, create=True) as run.store:
             try:
-                unit = loop.unit(self.plan, serial, items=items, point={"TEMP": run.bench(self.plan)._temperature})
+                unit = loop.unit(self.plan, serial, items=items, point={"TEMP": run.life(self.plan).parts.temperature})
             finally:
                 with run.interrupts.shield():
                     run.end()  # a unit that was interrupted as it began must not be finished in the other store
@@ -221,15 +225,14 @@ class Sweep(Observer):
         interrupts = self.run.interrupts
         try:
             unit = loop.unit(self.plan, serial, items=tests, point=dict(point))
-            fault = unit._reasons["fault"] or unit._reasons["aborted"]
+            fault = unit.troubles.spoiled
         except KeyboardInterrupt:
-            if interrupts.signalled or not interrupts.reason:
-                raise
             fault = interrupts.reason  # a test ran past its deadline
-            interrupts.resume()
+            if not loop.go_on_after_abort(self.plan):
+                raise
         self._faults = self._faults + 1 if fault else 0
         if fault:
-            self.run.bench(self.plan)._make_safe(thorough=True)
+            self.run.life(self.plan).make_safe(thorough=True)
             if self._faults == self.request.most_faults:
                 kind = InputError if self.run.bad_input else BenchError
                 raise kind(f"stopped after {self._faults} spoiled points in a row; the last: {fault}")
@@ -239,8 +242,8 @@ class Sweep(Observer):
             try:
                 self.thermal.vouch()
             except BenchError as error:
-                unit.note("fault", str(error))
-        if unit._reasons["fault"]:
+                unit.note(Trouble.FAULT, str(error))
+        if Trouble.FAULT in unit.troubles.first:
             unit.record.about[FAULT] = True
 
     def tally(self) -> Counter[str]:
@@ -257,4 +260,4 @@ class Sweep(Observer):
         unsure = set(verdicts) - {"pass", "fail", "missing"}
         if unsure or self.run.interrupts.signalled or verdicts["missing"] > self._rejected:
             return 3
-        return int(bool(verdicts["fail"] or self._rejected))
+        return 1 if verdicts["fail"] or self._rejected else 0

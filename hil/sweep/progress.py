@@ -89,7 +89,7 @@ class Progress(Terminal):
         record = unit.record
         if record.verdict != "pass":
             self._complaints += 1
-            if self._complaints <= MOST_COMPLAINTS or unit._reasons["fault"] or record.verdict == "aborted":
+            if self._complaints <= MOST_COMPLAINTS or unit.troubles.spoiled:
                 where = point_text({name: float(value) for name, value in record.point.items()})
                 self.say(f"{record.serial} at {where}: {record.reason.splitlines()[0]}", record.verdict)
             elif self._complaints == MOST_COMPLAINTS + 1:

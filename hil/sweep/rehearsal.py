@@ -2,27 +2,27 @@
 
 from collections.abc import Callable
 
-from hil.bench.bench import Bench
-from hil.bench.power import Applied, Power
+from hil.bench.parts import Parts
+from hil.bench.sources import FORCE_LIMIT, Applied, Sources
 from hil.errors import InputError, suggest
 from hil.spec.fixture import Fixture
 from hil.spec.units import format_quantity
 from hil.sweep.grid import Axes, Point, point_text, points
 
 
-class _Rehearsal(Power):
-    def _apply(self, pin: str, new: Applied, program: Callable[[bool], None]) -> None:
-        if pin in self._applied:
+class _Rehearsal(Sources):
+    def connect(self, pin: str, new: Applied, program: Callable[[bool], None]) -> None:
+        if pin in self.applied:
             raise InputError(f"{pin} cannot be given a voltage and a load at once")
-        profile = self._rig.drivers[new.terminal.role].profile
+        profile = self._rig.instruments[new.terminal.role].profile
         if new.load and abs(new.load) < (least := profile.channels[new.terminal.channel - 1].least_amps):
             raise InputError(f"the {profile.model} cannot set less than {format_quantity(least, 'A')}")
-        self._applied[pin] = new
+        self.applied[pin] = new
 
     def go_to(self, point: Point) -> None:
-        self._applied = {}
-        volts = {pin: point.get(pin, step.voltage) for pin, step in self._steps.items()}
-        self._interlock.allow_sequence(volts)
+        self.applied = {}
+        volts = {pin: point.get(pin, step.voltage) for pin, step in self._fixture.supplies.items()}
+        self.interlock.allow_sequence(volts)
         for pin, value in volts.items():
             self.supply(pin, value)
         for name, value in point.items():
@@ -30,7 +30,7 @@ class _Rehearsal(Power):
                 if value:
                     self.load(name[2:], value)
             elif name not in volts:
-                self.force(name, value)
+                self.force(name, value, FORCE_LIMIT)
 
 
 def axis_names(fixture: Fixture) -> list[str]:
@@ -41,15 +41,15 @@ def axis_names(fixture: Fixture) -> list[str]:
     return list(dict.fromkeys(["TEMP", *supplies, *loaded, *forced]))
 
 
-def rehearse(bench: Bench, axes: Axes) -> None:
+def rehearse(parts: Parts, axes: Axes) -> None:
     for name in axes:
-        if name not in (known := axis_names(bench._fixture)):
-            raise InputError(f"{bench._fixture.path}: nothing here can set {name!r}; {suggest(name, known)}")
-    stand_in, point = _Rehearsal(bench._plan, bench._rig, bench._interrupts), {}
+        if name not in (known := axis_names(parts.plan.fixture)):
+            raise InputError(f"{parts.plan.fixture.path}: nothing here can set {name!r}; {suggest(name, known)}")
+    stand_in, point = _Rehearsal(parts.plan, parts.rig, parts.routes, parts.settling, parts.lines), {}
     try:
         for point in points({name: values for name, values in axes.items() if name == "TEMP"}):
             if point:
-                stand_in._interlock.allow_temperature(point["TEMP"])
+                stand_in.interlock.allow_temperature(point["TEMP"])
         for point in points({name: values for name, values in axes.items() if name != "TEMP"}):
             stand_in.go_to(point)
     except InputError as error:

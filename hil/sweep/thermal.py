@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Collection
 
-from hil.backends.real import canonical, lock_path
-from hil.bench.bench import Bench
+from hil.bench.parts import Parts
 from hil.errors import BenchError, InputError
 from hil.safety.guardian import Guardian, Step
+from hil.safety.locks import canonical, lock_path
 from hil.visa.chamber.base import Chamber
 
 TOUCHABLE = 5.0  # kelvin from ambient, within which the chamber may be opened
 
 
 class Thermal:
-    def __init__(self, bench: Bench, soak: float, window: float, tell: Callable[[str], None]) -> None:
+    def __init__(self, parts: Parts, soak: float, window: float, tell: Callable[[str], None]) -> None:
         """`tell` hears what is being waited for."""
-        self.bench, self.soak, self.window, self.tell = bench, soak, window, tell
-        self.chamber, self.clock = bench._rig.use("chamber", Chamber), bench._clock
-        self.ambient = bench._rig.station.ambient
+        self.parts, self.soak, self.window, self.tell = parts, soak, window, tell
+        self.chamber, self.clock = parts.rig.use("chamber", Chamber), parts.rig.clock
+        self.ambient = parts.rig.station.ambient
         self.poll, self.patience = self.chamber.timing("poll"), self.chamber.timing("reach")
         self.soaked: float | None = None
         self._guardian: Guardian | None = None
@@ -24,8 +24,8 @@ class Thermal:
 
     def take(self, temperatures: Collection[float]) -> None:
         """On an open bench. From here on the chamber goes back to ambient, even if this process is killed."""
-        chamber, rig = self.chamber, self.bench._rig
-        if rig.wires.physical:
+        chamber, rig = self.chamber, self.parts.rig
+        if rig.backend.physical:
             step = Step(chamber.link.address, chamber.orders(self.ambient) + chamber.lines("setpoint?"), [], 0.0)
             self._guardian = Guardian(rig.station.visa, [step], [lock_path(f"guardian {canonical(step.address)}")])
             self._guardian.wait_until_ready()
@@ -34,13 +34,13 @@ class Thermal:
         for celsius in temperatures:
             if not low <= celsius <= high:
                 raise InputError(f"{chamber.link.name} is limited to {low:g} to {high:g} degC, not {celsius:g}")
-        self.bench._temperature = chamber.temperature()
+        self.parts.temperature = chamber.temperature()
 
     def _wait(self, celsius: float, window: float, soak: float) -> None:
         """Until the reading has stayed in the window for the whole soak. Leaving it starts the soak again."""
         began, inside_since = self.clock.now(), None
         while True:
-            self.bench._interrupts.poll()
+            self.parts.interrupts.poll()
             reading, now = self.chamber.temperature(), self.clock.now()
             if abs(reading - celsius) > window:
                 if now - began > self.patience:
@@ -61,11 +61,11 @@ class Thermal:
         """Before each point, with the part unpowered."""
         if self.soaked != celsius or abs(self.chamber.temperature() - celsius) > self.window:
             self.soaked = None
-            self.bench._interlock.allow_temperature(celsius)
+            self.parts.sources.interlock.allow_temperature(celsius)
             self.chamber.aim(celsius)
             self.chamber.start()
             self._wait(celsius, self.window, self.soak)
-            self.soaked = self.bench._temperature = celsius
+            self.soaked = self.parts.temperature = celsius
 
     def vouch(self) -> None:
         """After each test. Twice the window, so that noise at its edge does not spoil a point."""
@@ -83,21 +83,25 @@ class Thermal:
             self.chamber.start()
             self._wait(self.ambient, TOUCHABLE, self.soak)
         self.chamber.stop()
-        self.bench._temperature = self.chamber.temperature()
+        self.parts.temperature = self.chamber.temperature()
 
     def release(self) -> None:
         """However the sweep ends. It does not wait, and it leaves the air flowing so that the part does come back."""
         safe = not self._in_use
-        with self.bench._interrupts.shield():
+        with self.parts.interrupts.shield():
             try:
-                for last in () if safe else (False, True):
-                    try:
-                        self.chamber.aim(self.ambient)
-                        safe = True
-                        break
-                    except BenchError as error:
-                        if last:
-                            raise BenchError(f"the chamber may still be hot or cold: {error}") from None
+                if not safe:
+                    self._aim_at_ambient()
+                    safe = True
             finally:
                 if self._guardian:
                     self._guardian.dismiss(safe)
+
+    def _aim_at_ambient(self) -> None:
+        try:
+            self.chamber.aim(self.ambient)
+        except BenchError:
+            try:
+                self.chamber.aim(self.ambient)  # a link that has failed connects again
+            except BenchError as error:
+                raise BenchError(f"the chamber may still be hot or cold: {error}") from None

@@ -13,7 +13,7 @@ from hil.visa.source import Source
 _BY_ROLE = {"dmm": Dmm, "supply": Source, "smu": Source, "load": Source, "generator": Generator, "mux": Mux}
 
 
-def driver_for(profile: Profile) -> type[Instrument]:
+def instrument_for(profile: Profile) -> type[Instrument]:
     """Scopes and chambers differ too much for templates, so their profiles name a module with a class `Dialect`."""
     kind: type[Instrument] | None = _BY_ROLE.get(profile.role)
     if kind is None:

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 import usb.core
 
-from hil.backends.real import Wires
+from hil.backends.real import Real
 from hil.bringup.doctor import machine as doctor_machine
 from hil.bringup.doctor.instrument import calibration_due, last_calibrated
 from hil.bringup.doctor.station import Doctor, check_machine
@@ -98,7 +98,7 @@ def test_an_output_that_is_on_is_left_alone_and_so_is_the_adapter(serve, examine
 def test_a_station_in_use_is_asked_nothing(serve, examine, station):
     bench = serve()
     heard = [bench.inject(role, "none") for role in bench.ports]
-    other = Wires(load_station(station))
+    other = Real(load_station(station))
     other.claim(["supply"])
     try:
         assert "in use by another run" in having("fault", examine())["station", "lock"]
@@ -238,15 +238,15 @@ def test_libusb_is_a_fault_only_where_an_adapter_needs_it(monkeypatch):
         raise usb.core.NoBackendError("No backend available")
 
     monkeypatch.setattr(usb.core, "find", find)
-    monkeypatch.setattr(Wires, "device", lambda *_: pytest.fail("the adapter was looked for"))
-    monkeypatch.setattr(Wires, "claim", lambda *_: None)
+    monkeypatch.setattr(Real, "device", lambda *_: pytest.fail("the adapter was looked for"))
+    monkeypatch.setattr(Real, "claim", lambda *_: None)
     assert "libusb is not installed" in having("warning", check_machine())["machine", "libusb"]
     station = Station(instruments={"ftdi": Entry(model="FT232H", resource="ftdi://ftdi:232h/1")})
     assert list(having("fault", Doctor(station).findings())) == [("machine", "libusb")]
 
 
 def test_an_adapter_whose_engine_does_not_answer(monkeypatch):
-    monkeypatch.setattr(Wires, "device", lambda *_: Unanswering().device())
-    wires = Wires(Station(instruments={"ftdi": Entry(model="FT232H", resource="unused")}))
+    monkeypatch.setattr(Real, "device", lambda *_: Unanswering().device())
+    wires = Real(Station(instruments={"ftdi": Entry(model="FT232H", resource="unused")}))
     found = doctor_machine.adapter_answers(wires, "ftdi")
     assert (found.status, "MPSSE engine does not answer" in found.text) == ("fault", True)

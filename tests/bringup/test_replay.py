@@ -9,7 +9,7 @@ import pytest
 from pyvisa.errors import VisaIOError
 from usb.core import USBError
 
-from hil.backends.real import Wires
+from hil.backends.real import Real
 from hil.backends.recording import recorded
 from hil.backends.tape_file import Failure
 from hil.errors import BenchError, InputError
@@ -216,14 +216,14 @@ def test_a_file_cut_in_the_middle_of_a_line_opens(tape):
 
 def test_recording_overwrites_nothing(tape, tmp_path):
     before, plan = tape.read_bytes(), Plan(tmp_path / "testplans/demo")
-    wires = recorded(plan, Wires(Station()), tape, False)
+    backend = recorded(plan, Real(Station()), tape)
     assert tape.read_bytes() == before
-    wires.claim([])
-    wires.close()
+    backend.claim([])
+    backend.close()
     assert (tmp_path / "tape.1.jsonl").read_bytes() == before
     assert len(events(tape)) == 2
     with pytest.raises(InputError, match="exists, and is not a recording"):
-        recorded(plan, Wires(Station()), tmp_path / "station.toml", False).claim([])
+        recorded(plan, Real(Station()), tmp_path / "station.toml").claim([])
 
 
 def test_a_full_disk_stops_the_recording_but_not_the_traffic(serve, demo, tmp_path):
@@ -234,17 +234,17 @@ def test_a_full_disk_stops_the_recording_but_not_the_traffic(serve, demo, tmp_pa
         def close(self): ...
 
     serve()
-    wires = recorded(Plan(demo), Wires(load_station(tmp_path / "station.toml")), tmp_path / "tape.jsonl", False)
-    wires.claim(["supply"])
+    backend = recorded(Plan(demo), Real(load_station(tmp_path / "station.toml")), tmp_path / "tape.jsonl")
+    backend.claim(["supply"])
     with pytest.raises(BenchError, match="in use"):
-        Wires(wires.station).claim(["supply"])
-    wires.tape._file.close()
-    wires.tape._file = Full()
-    with wires.resource("supply") as supply:
+        Real(backend.station).claim(["supply"])
+    backend.tape._file.close()
+    backend.tape._file = Full()
+    with backend.resource("supply") as supply:
         supply.read_termination = supply.write_termination = "\n"
         assert "E36312A" in supply.query("*IDN?")
-    wires.close()
-    assert os.strerror(28) in wires.tape.lost
+    backend.close()
+    assert os.strerror(28) in backend.tape.lost
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import hil as package
 @pytest.fixture(scope="module")
 def bench():
     with package.open_bench("adm8840", sim=True) as bench:
-        world = bench._rig.wires.world
+        world = bench._parts.rig.backend.world
         ideal = [f"{dac}_{what}" for dac in ("amplitude", "centre") for what in ("accuracy", "error", "dnl")]
         world.insert("ideal", dict.fromkeys(ideal, 0.0), [])
         bench.dut.enable()

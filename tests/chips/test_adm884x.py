@@ -21,8 +21,8 @@ class Socket:
     def __init__(self, run, chip, **changes):
         plan = run.plan(ROOT / "testplans" / chip)
         run.prepare([plan])
-        self.bench = run.begin(plan, 0, changes=changes).bench
-        self.world = self.bench._rig.wires.world
+        self.bench = run.begin(plan, 0, changes=changes).life.bench
+        self.world = self.bench._parts.rig.backend.world
         self.leds = range(1, 7 if chip == "adm8845" else 6)
         self.bench.power_on()
         self.select(*FULL[chip])

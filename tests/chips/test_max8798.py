@@ -26,8 +26,8 @@ class Socket:
     def __init__(self, run):
         plan = run.plan(PLAN)
         run.prepare([plan])
-        self.bench = run.begin(plan, 0, changes=IDEAL_DAC | IDEAL_AMPLIFIER).bench
-        self.world = self.bench._rig.wires.world
+        self.bench = run.begin(plan, 0, changes=IDEAL_DAC | IDEAL_AMPLIFIER).life.bench
+        self.world = self.bench._parts.rig.backend.world
         self.dut = plan.module("driver").Driver(self.bench)
         self.bench.power_on()
         self.dut.unlock()

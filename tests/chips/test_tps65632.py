@@ -20,8 +20,8 @@ class Socket:
     def __init__(self, run):
         plan = run.plan(PLAN)
         run.prepare([plan])
-        self.bench = run.begin(plan, 0).bench
-        self.world = self.bench._rig.wires.world
+        self.bench = run.begin(plan, 0).life.bench
+        self.world = self.bench._parts.rig.backend.world
         self.dut = plan.module("driver").Driver(self.bench)
         self.bench.power_on()
         self.bench.switch("panel")
@@ -133,7 +133,7 @@ def test_a_train_split_by_a_usb_gap_misprograms(part, padding, volts):
     part.dut.enable()
     rate, four = b"\x8a\x8d\x86\x2b\x01", b"\x11\x00\x00\x55"  # 100 kHz, and a byte of alternate bits
     first = (rate + four * 2).rjust(padding, b"\x85")  # 85 changes nothing
-    part.bench._rig.adapters["ftdi"].run(first + four)
+    part.bench._parts.rig.adapters["ftdi"].run(first + four)
     assert part.rails()[2] == near(volts)
 
 

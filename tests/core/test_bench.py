@@ -14,7 +14,7 @@ def bench(project):
 
 @pytest.fixture
 def world(bench):
-    return bench._rig.wires.world
+    return bench._parts.rig.backend.world
 
 
 @pytest.fixture
@@ -134,7 +134,7 @@ def test_the_model_reports_stress_when_a_rating_file_is_wrong(project):
     project.edit("chip.toml", 'OUT = { min = "-0.3 V", max = "6 V" }', 'OUT = { min = "-0.3 V", max = "9 V" }')
     with hil.open_bench(project.plan, sim=True) as bench:
         bench.force("OUT", "7 V", "50 mA")
-        assert "OUT at 7 V" in bench._rig.wires.world.stresses()[0]
+        assert "OUT at 7 V" in bench._parts.rig.backend.world.stresses()[0]
 
 
 def test_other_sources_go_off_before_the_supply_and_relays_last(bench, world, traffic):
@@ -163,7 +163,7 @@ def test_sources_go_off_in_an_order_that_the_ratings_allow(chained, end):
     chained.force("OUT", "5 V", "100 mA")
     chained.force("EN", "0.7 V")
     end(chained)
-    assert chained._rig.wires.world.stresses() == []
+    assert chained._parts.rig.backend.world.stresses() == []
 
 
 def test_a_source_in_limit_is_not_taken_to_hold_its_pin(chained):

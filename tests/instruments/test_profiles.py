@@ -9,7 +9,7 @@ from hil.sim.server.bench import ServedBench
 from hil.spec import profile as profiles
 from hil.spec.plan import Plan
 from hil.spec.profile import load_profile
-from hil.visa import driver_for
+from hil.visa import instrument_for
 
 MISTAKES = [
     ("34461A", 'role = "dmm"', 'role = "meter"', "role"),
@@ -59,7 +59,7 @@ def edited(root, folder, model, old, new):
 def test_a_mistake_names_its_file_and_key(root, tmp_path, model, old, new, key):
     path = edited(root, tmp_path, model, old, new)
     with pytest.raises(InputError, match=re.escape(f"{path}, key {key}: ")):
-        driver_for(load_profile(path))
+        instrument_for(load_profile(path))
 
 
 def test_a_mistake_ends_a_run_with_status_2(hil, root, tmp_path):
@@ -107,7 +107,7 @@ def test_the_page_names_every_model_key_and_command(root):
     names = {key for kind in sections for key in getattr(kind, "model_fields", ())} - {"path"}
     for profile in map(load_profile, (root / "instruments").glob("*.toml")):
         if profile.role != "chamber":
-            driver = driver_for(profile)
+            driver = instrument_for(profile)
             names |= {profile.model, *driver.required, *driver.optional, *driver.timings, *profile.commands}
             assert profile.unconfirmed
             assert profile.confirmed or not any(span.confirmed for span in profile.voltage + profile.current)

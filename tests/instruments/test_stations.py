@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from hil.backends.real import SimulatedWires, simulated_station
+from hil.backends.simulated import Simulated
 from hil.bench.rig import Rig
 from hil.errors import InputError
 from hil.sim.world import DEFAULT_MODELS
@@ -17,7 +17,7 @@ from hil.spec.station import load_station
 def rig(plan, station):
     """Vetted, but with nothing sent yet."""
     roles = {role: role for role in plan.fixture.roles}
-    return Rig(plan, SimulatedWires(plan, simulated_station(roles, station), roles, 0, None), roles)
+    return Rig(plan, Simulated(plan, station, roles, 0, None), roles)
 
 
 @pytest.fixture

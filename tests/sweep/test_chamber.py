@@ -19,8 +19,8 @@ def rig(tmp_path):
         runs.append(run := Run(Settings(sim=True, like=tmp_path / "like.toml")))
         run.extra_roles = ["chamber"]
         run.prepare([plan := run.plan(find_plans(["adm8840"])[0])])
-        bench = run.open(plan)
-        return Thermal(bench, soak, 1.0, tell), bench._rig.wires.world.instruments["chamber"]
+        life = run.open(plan)
+        return Thermal(life.parts, soak, 1.0, tell), life.backend.world.instruments["chamber"]
 
     yield make
     for run in runs:
@@ -120,7 +120,7 @@ def test_a_thermostreams_own_limits_are_checked_first(rig):
 def test_an_abort_while_heating_brings_the_part_back(rig, model):
     def tell(text):
         if chamber.air > 50:
-            thermal.bench._interrupts.reason = "Ctrl-C"
+            thermal.parts.interrupts.reason = "Ctrl-C"
 
     thermal, chamber = rig(model, tell=tell)
     thermal.take([85.0])

@@ -84,8 +84,8 @@ def test_time_left_counts_soaks_apart_from_points():
 )
 def test_a_grid_is_refused_with_nothing_sent(axes, cause):
     with hil.open_bench("adm8840", sim=True, powered=False) as bench:
-        before = bench._clock.now()  # every message takes modelled time
-        rehearse(bench, parse_axes(["VCC=0V:4V:1V", "I_-15VOUT=0,-1uA", "TEMP=-40,85"], ["VCC"]))
+        before = bench._parts.rig.clock.now()  # every message takes modelled time
+        rehearse(bench._parts, parse_axes(["VCC=0V:4V:1V", "I_-15VOUT=0,-1uA", "TEMP=-40,85"], ["VCC"]))
         with pytest.raises(InputError, match=cause):
-            rehearse(bench, parse_axes(axes, ["VCC"]))
-        assert bench._clock.now() == before
+            rehearse(bench._parts, parse_axes(axes, ["VCC"]))
+        assert bench._parts.rig.clock.now() == before

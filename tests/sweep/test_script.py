@@ -7,7 +7,7 @@ import hil
 
 def test_a_powered_part_behind_the_interlock():
     with hil.open_bench("adm8840", sim=True, supplies={"VCC": "2.7 V"}) as bench:
-        world = bench._rig.wires.world
+        world = bench._parts.rig.backend.world
         bench.dut.enable()
         bench.load("5VOUT", "5 mA")
         assert 4.9 < bench.voltage("5VOUT").value < 5.1

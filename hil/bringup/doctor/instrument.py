@@ -28,28 +28,28 @@ _LINK_FIXES = {
 _LINK_FIX = "See that it is on and cabled, and that its front panel shows the address in the station file."
 
 
-def link_fault(role: str, check: str, driver: Instrument, error: BenchError) -> Finding:
-    link = driver.link
+def link_fault(role: str, check: str, instrument: Instrument, error: BenchError) -> Finding:
+    link = instrument.link
     cause = str(error).removeprefix(f"{link.name}: ")
-    text = f"{driver.profile.model} at {link.address}: {cause}"
+    text = f"{instrument.profile.model} at {link.address}: {cause}"
     return Finding("fault", role, check, text, fix_for(cause, _LINK_FIXES, _LINK_FIX))
 
 
-def _language(role: str, driver: Instrument) -> Iterator[Finding]:
-    if driver.has("language?"):
-        wanted = driver.profile.replies["language?"][0]
-        if driver.says("language?"):
+def _language(role: str, instrument: Instrument) -> Iterator[Finding]:
+    if instrument.has("language?"):
+        wanted = instrument.profile.replies["language?"][0]
+        if instrument.says("language?"):
             yield Finding("ok", role, "language", f"its command language is {wanted}")
         else:
-            text = f"its command language is {driver.answer('language?')}, not {wanted}"
+            text = f"its command language is {instrument.answer('language?')}, not {wanted}"
             yield Finding("fault", role, "language", text, f"Set its command set to {wanted}, and restart it.")
 
 
-def _errors(role: str, driver: Instrument) -> Iterator[Finding]:
-    if not driver.has("error?"):
+def _errors(role: str, instrument: Instrument) -> Iterator[Finding]:
+    if not instrument.has("error?"):
         return
     # A Tektronix puts being switched on in the same queue.
-    if errors := [error for error in driver.link.errors() if not re.fullmatch('401,"[^"]*"', error)]:
+    if errors := [error for error in instrument.link.errors() if not re.fullmatch('401,"[^"]*"', error)]:
         fix = "Reading has emptied it, so run hil doctor again. If errors return, look for another program that talks "
         fix += "to it, or run its self-test."
         yield Finding("fault", role, "errors", f"its error queue held {'; '.join(errors)}", fix)
@@ -57,10 +57,10 @@ def _errors(role: str, driver: Instrument) -> Iterator[Finding]:
         yield Finding("ok", role, "errors", "its error queue is empty")
 
 
-def _outputs(role: str, driver: Instrument) -> Iterator[Finding]:
-    if not isinstance(driver, Output):
+def _outputs(role: str, instrument: Instrument) -> Iterator[Finding]:
+    if not isinstance(instrument, Output):
         return
-    if on := [str(channel) for channel in driver.channels() if driver.says("on?", channel=channel)]:
+    if on := [str(channel) for channel in instrument.channels() if instrument.says("on?", channel=channel)]:
         fix = "Switch it off before you touch the socket. A run does that first, too."
         yield Finding("fault", role, "outputs", f"output {' and '.join(on)} is on", fix)
     else:
@@ -94,31 +94,31 @@ def last_calibrated(role: str, reply: str, today: date) -> Finding:
     return Finding("ok", role, "calibrated", f"it says that it was last calibrated on {when}")
 
 
-def _calibrated(role: str, driver: Instrument) -> Iterator[Finding]:
-    if driver.has("calibrated?"):
+def _calibrated(role: str, instrument: Instrument) -> Iterator[Finding]:
+    if instrument.has("calibrated?"):
         try:
-            yield last_calibrated(role, driver.answer("calibrated?"), date.today())
+            yield last_calibrated(role, instrument.answer("calibrated?"), date.today())
         except BenchError as error:  # no run sends this query
             yield last_calibrated(role, "", date.today())._replace(text=f"it gives no calibration date: {error}")
 
 
-def examine(role: str, driver: Instrument) -> Iterator[Finding]:
+def examine(role: str, instrument: Instrument) -> Iterator[Finding]:
     try:
-        driver.link.open()
+        instrument.link.open()
     except BenchError as error:
-        yield link_fault(role, "identity" if "another instrument" in str(error) else "link", driver, error)
+        yield link_fault(role, "identity" if "another instrument" in str(error) else "link", instrument, error)
         return
-    yield Finding("ok", role, "identity", f"{driver.link.identity} at {driver.link.address}")
+    yield Finding("ok", role, "identity", f"{instrument.link.identity} at {instrument.link.address}")
     checks: dict[str, Callable[[str, Instrument], Iterator[Finding]]]
     checks = {"language": _language, "errors": _errors, "outputs": _outputs, "calibrated": _calibrated}
     for name, check in checks.items():
         try:
-            for finding in check(role, driver):
+            for finding in check(role, instrument):
                 yield finding
                 if name == "language" and finding.status == "fault":
                     return  # it would not understand the rest
         except BenchError as error:
-            yield link_fault(role, name, driver, error)
+            yield link_fault(role, name, instrument, error)
 
 
 def paperwork(role: str, entry: Entry, simulated: bool) -> Iterator[Finding]:

@@ -10,7 +10,7 @@ import pyvisa
 import usb.core
 import usb.util
 
-from hil.backends.real import Wires
+from hil.backends.real import Real
 from hil.bringup.doctor.finding import Finding, fix_for
 from hil.errors import BenchError
 from hil.ftdi.adapter import Adapter, explain
@@ -76,10 +76,10 @@ def usb_library(needed: bool) -> Iterator[Finding]:
                 usb.util.dispose_resources(device)
 
 
-def adapter_answers(wires: Wires, role: str) -> Finding:
+def adapter_answers(backend: Real, role: str) -> Finding:
     """Opening proves the engine with two bad commands. No pin is made an output."""
-    address = wires.station.entry(role).resource
-    adapter = Adapter(role, address, partial(wires.device, role), wires.clock)
+    address = backend.station.entry(role).resource
+    adapter = Adapter(role, address, partial(backend.device, role), backend.clock)
     try:
         adapter.open()
     except BenchError as error:

@@ -1,7 +1,8 @@
 """The one check that switches outputs on: power the part as a run would, and let its driver look at it."""
 
-from hil.backends.real import Wires
+from hil.backends.real import Real
 from hil.bench.bench import Bench
+from hil.bench.life import LifeCycle
 from hil.bench.rig import Rig, site_roles
 from hil.bringup.doctor.finding import Finding
 from hil.errors import BenchError, InputError
@@ -14,26 +15,26 @@ DEADLINE = 60.0  # seconds
 _POWER_FIX = "Take the part out and probe again. If the fault stays, check the fixture against hil wiring."
 
 
-def _supplies(bench: Bench) -> list[Finding]:
+def _supplies(life: LifeCycle) -> list[Finding]:
+    bench = life.bench
     bench.power_on()
-    bench._diagnose()  # raises for a supply in current limit, or one that the DMM does not find on its pin
+    life.parts.proofs.diagnose()  # raises for a supply in current limit, or one that the DMM does not find on its pin
     found = []
-    for step in bench._fixture.power:
+    for step in life.rig.fixture.power:
         text = f"{step.pin} is set to {format_quantity(step.voltage, 'V')}"
-        if bench._fixture.terminals(step.pin, ("dmm",)):
+        if life.parts.voltmeter.reaches(step.pin):
             text += f", reads {bench.voltage(step.pin)}"
-        if bench._rig.drivers[step.source.role].has("current?"):
+        if life.rig.instruments[step.source.role].has("current?"):
             text += f", and draws {bench.current(step.pin)}"
         found.append(Finding("ok", "part", "power", text))
     return found
 
 
 def _diagnosis(bench: Bench, plan: Plan) -> list[Finding]:
-    kind = getattr(plan.module("driver"), "Driver", None)
-    if not (kind and hasattr(kind, "diagnose")):
+    if not hasattr(plan.driver_class, "diagnose"):
         return []
     try:
-        said = kind(bench).diagnose()
+        said = plan.driver(bench).diagnose()
         return [Finding("ok", "part", "diagnose", str(line)) for line in ([said] if isinstance(said, str) else said)]
     except (BenchError, InvalidReading) as error:
         fix = "See that a part is in the socket, the right way round, and check its lines against hil wiring."
@@ -44,22 +45,22 @@ def _diagnosis(bench: Bench, plan: Plan) -> list[Finding]:
         raise InputError(f"{plan.folder / 'driver.py'}: diagnose failed: {type(error).__name__}: {error}") from None
 
 
-def probe(plan: Plan, wires: Wires) -> list[Finding]:
+def probe(plan: Plan, backend: Real) -> list[Finding]:
     """The findings come once the power is off again."""
     interrupts, found = Interrupts(), list[Finding]()
-    bench = Bench(plan, Rig(plan, wires, site_roles(plan.fixture, 1)[0]), interrupts)
+    life = LifeCycle(plan, Rig(plan, backend, site_roles(plan.fixture, 1)[0]), interrupts)
     interrupts.install()
     try:
-        bench._open()
+        life.open()
         interrupts.deadline(DEADLINE, "the probe")
-        found += _supplies(bench)
-        found += _diagnosis(bench, plan)
+        found += _supplies(life)
+        found += _diagnosis(life.bench, plan)
     except (BenchError, InvalidReading) as error:
         found.append(Finding("fault", "part", "power", str(error), _POWER_FIX))
     finally:
         interrupts.deadline(None)
         try:
-            bench._close()
+            life.close()
         except BenchError as error:
             found.append(Finding("fault", "part", "power", str(error), "Switch the sources off by hand, now."))
         interrupts.remove()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from hil.backends.real import Wires
+from hil.backends.real import Real
 from hil.bench.accuracy import weak_rows
 from hil.bench.rig import Rig, site_roles
 from hil.bringup.doctor.finding import Finding
@@ -14,7 +14,7 @@ from hil.safety.interlock import Interlock
 from hil.spec.fixture import CARDS, kind_of
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles, Station
-from hil.visa import driver_for
+from hil.visa import instrument_for
 from hil.visa.instrument import Instrument
 from hil.visa.link import Link
 from hil.visa.mux import Mux
@@ -29,8 +29,8 @@ def check_machine() -> Iterator[Finding]:
 class Doctor:
     def __init__(self, station: Station, plan: Plan | None = None) -> None:
         """Reads and vets every file. Nothing is sent until `findings`."""
-        self.station, self.plan, self._wires = station, plan, Wires(station)
-        self._drivers: dict[str, Instrument] = {}
+        self.station, self.plan, self._backend = station, plan, Real(station)
+        self._instruments: dict[str, Instrument] = {}
         self._adapters = [role for role in station.instruments if kind_of(role) == "ftdi"]
         self._found: list[Finding] = []
         if not station.instruments:
@@ -39,8 +39,8 @@ class Doctor:
         for role, entry in station.instruments.items():
             if role not in self._adapters:
                 profile = profiles.of(station, role)
-                link = Link(role, profile, entry.resource, partial(self._wires.resource, role), station.slack)
-                self._drivers[role] = driver_for(profile)(link, self._wires.clock, station.mains)
+                link = Link(role, profile, entry.resource, partial(self._backend.resource, role), station.slack)
+                self._instruments[role] = instrument_for(profile)(link, self._backend.clock, station.mains)
             elif entry.model.upper() != ADAPTER:
                 raise station.mistake(f"{role}.model", f"the adapter must be an {ADAPTER}")
         if plan:
@@ -53,9 +53,9 @@ class Doctor:
                 self._found.append(finding)
                 yield finding
         finally:
-            for driver in self._drivers.values():
-                driver.link.close()
-            self._wires.close()
+            for instrument in self._instruments.values():
+                instrument.link.close()
+            self._backend.close()
         if probe and self.plan:
             yield from self._probe(self.plan)
 
@@ -69,15 +69,15 @@ class Doctor:
         if any(not station.entry(role).resource.startswith("sim://") for role in self._adapters):
             yield from usb_library(needed=True)
         try:
-            self._wires.claim(station.instruments)
+            self._backend.claim(station.instruments)
         except BenchError as error:  # a query now could take the answer that the other run waits for
             fix = "Let that run end, or stop it. No instrument was asked anything."
             yield Finding(
                 "fault", "station", "lock", str(error), fix if "in use" in str(error) else "Delete that file."
             )
-        for role, driver in self._drivers.items():
+        for role, instrument in self._instruments.items():
             if not self._faulty("lock", "visa"):
-                yield from examine(role, driver)
+                yield from examine(role, instrument)
             yield from paperwork(role, station.entry(role), station.simulated)
         for role in () if self._faulty("lock") else self._adapters:
             yield from self._adapter(role)
@@ -90,7 +90,7 @@ class Doctor:
             text = "not opened: that moves its pins, and a part may be powered"
             yield Finding("warning", role, "adapter", text, "Switch the outputs off, and run hil doctor again.")
         elif not self._faulty("libusb") or self.station.entry(role).resource.startswith("sim://"):
-            yield adapter_answers(self._wires, role)
+            yield adapter_answers(self._backend, role)
 
     def _roles(self, plan: Plan) -> Iterator[Finding]:
         station, roles = self.station, site_roles(plan.fixture, 1)[0]
@@ -104,7 +104,7 @@ class Doctor:
         if missing:
             return
         try:
-            rig = Rig(plan, self._wires, roles)
+            rig = Rig(plan, self._backend, roles)
         except InputError as error:
             yield Finding("fault", "plan", "roles", str(error), "Use another model or channel for this role.")
             return
@@ -119,7 +119,7 @@ class Doctor:
         for site in dict.fromkeys((1, *plan.fixture.sites)):
             for name, card in plan.fixture.cards.items():
                 role, slot = site_roles(plan.fixture, site)[0].get(name[:-4], ""), name[-3:]
-                if role in answering and isinstance(mux := self._drivers[role], Mux):
+                if role in answering and isinstance(mux := self._instruments[role], Mux):
                     yield _card(role, mux, slot, card)
 
     def _probe(self, plan: Plan) -> Iterator[Finding]:
@@ -130,7 +130,7 @@ class Doctor:
         if any(f.status == "fault" and f.check != "calibration" and f.subject not in spare for f in self._found):
             yield Finding("warning", "part", "power", "the part was not powered", "Mend the faults above first.")
         else:
-            yield from probe(plan, self._wires)
+            yield from probe(plan, self._backend)
 
 
 def _card(role: str, mux: Mux, slot: str, card: str) -> Finding:

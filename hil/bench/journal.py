@@ -1,0 +1,19 @@
+"""Where a bench takes what is worth keeping, and its questions."""
+
+from collections.abc import Sequence
+
+from hil.analysis.waveform import Waveform
+from hil.spec.reading import Reading
+
+
+class Journal:
+    """This one keeps nothing and has nobody to ask. A unit under test brings its own."""
+
+    def waveforms(self, waveforms: Sequence[Waveform]) -> None:
+        """Those of one shot."""
+
+    def curve(self, name: str, x_name: str, x: Sequence[float], y: Sequence[Reading]) -> None: ...
+
+    def ask(self, text: str) -> str | None:
+        """The operator's answer, or None if nobody is there."""
+        return None

@@ -1,0 +1,44 @@
+"""The parts of a bench, put together. Each owns its state, and knows only those above it in this list."""
+
+from hil.bench.accuracy import Needs
+from hil.bench.journal import Journal
+from hil.bench.lines import Lines
+from hil.bench.meters import Amps, Volts
+from hil.bench.power import Power
+from hil.bench.proofs import Proofs
+from hil.bench.rig import Rig
+from hil.bench.routers.base import Router
+from hil.bench.routers.cards import RelayCards
+from hil.bench.routes import Routes
+from hil.bench.scope import Probes
+from hil.bench.settling import Settling
+from hil.bench.sources import Sources
+from hil.bench.voltmeter import Voltmeter
+from hil.safety.signals import Interrupts
+from hil.spec.plan import Plan
+from hil.visa.mux import Mux
+
+
+class Parts:
+    def __init__(self, plan: Plan, rig: Rig, interrupts: Interrupts) -> None:
+        self.plan, self.rig, self.interrupts = plan, rig, interrupts
+        self.journal = Journal()
+        self.temperature = rig.station.ambient
+        self._options = dict.fromkeys((name for name in plan.options if name in plan.fixture.options), "on")
+        routers: dict[str, Router] = {
+            role: RelayCards(one) for role, one in rig.instruments.items() if isinstance(one, Mux)
+        }
+        self.routes = routes = Routes(plan.fixture, routers)
+        self.settling = settling = Settling(rig.clock, routes)
+        self.lines = lines = Lines(rig, settling)
+        self.sources = sources = Sources(plan, rig, routes, settling, lines)
+        self.power = Power(rig, routes, settling, lines, sources, interrupts)
+        self.voltmeter = voltmeter = Voltmeter(rig, routes, settling)
+        self.proofs = proofs = Proofs(rig, settling, lines, sources, voltmeter)
+        needs = Needs(plan.limits, self.conditions)
+        self.volts = Volts(rig, settling, voltmeter, proofs, needs)
+        self.amps = Amps(rig, routes, settling, lines, sources, proofs, needs)
+        self.probes = Probes(rig, routes, settling, sources, proofs)
+
+    def conditions(self) -> dict[str, float | str]:
+        return {**self.sources.conditions(), **self._options, "TEMP": self.temperature}

@@ -1,0 +1,1 @@
+"""The ways of bringing an instrument to a pin."""

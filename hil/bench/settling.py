@@ -1,0 +1,32 @@
+"""When the bench will have come to rest after what was last done to it."""
+
+from hil.bench.routes import Routes
+from hil.spec.clock import Clock
+from hil.visa.instrument import Instrument
+
+
+class Settling:
+    def __init__(self, clock: Clock, routes: Routes) -> None:
+        self._clock, self._routes = clock, routes
+        self._until = 0.0
+        self.changes = 0  # how often the circuit may have changed; a proof holds until this moves on
+
+    def changed(self) -> None:
+        self.changes += 1
+
+    def output_moved(self, instrument: Instrument) -> None:
+        self.changed()
+        self._until = max(self._until, self._clock.now() + instrument.profile.timing.get("settle", 0.0))
+
+    def wait_for_outputs(self) -> None:
+        self._clock.sleep(self._until - self._clock.now())
+
+    def wait(self) -> None:
+        self._routes.wait()
+        self.wait_for_outputs()
+
+    def wait_longer(self, seconds: float) -> None:
+        """The chip goes on by itself meanwhile."""
+        self.wait()
+        self._clock.sleep(seconds)
+        self.changed()

@@ -1,0 +1,231 @@
+"""What is applied to the pins: supplies, forced voltages, loads, square waves and the fixture's switches."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+
+from hil.bench.lines import Lines
+from hil.bench.rig import Rig
+from hil.bench.routes import Routes
+from hil.bench.settling import Settling
+from hil.errors import BenchError, InputError, InterlockError, suggest
+from hil.safety.interlock import Interlock
+from hil.spec.fixture import Port
+from hil.spec.plan import Plan
+from hil.visa.generator import Generator
+from hil.visa.source import Output, Source, capable
+
+FORCE_LIMIT = 0.001  # amps, for a pin that a marker or a sweep forces
+SMU_LOAD = 0.1  # amps; an SMU is the more exact, so it is preferred for what it can carry without heating
+
+
+@dataclass
+class Applied:
+    terminal: Port
+    span: tuple[float, float]  # volts
+    limit: float = 0.0
+    load: float | None = None  # for a load: the current out of the pin
+    may_limit: bool = False
+    proven: bool = False  # the DMM has seen this source on the pin since its route was made
+    regulates: bool = False  # it has been seen out of current limit at this setting
+    yields: bool = False  # a sweep's setting, which a test may take the instrument from
+
+    @property
+    def volts(self) -> float:
+        return self.span[0]
+
+
+class Sources:
+    def __init__(self, plan: Plan, rig: Rig, routes: Routes, settling: Settling, lines: Lines) -> None:
+        self._chip, self._fixture = plan.chip, plan.fixture
+        self._rig, self._routes, self._settling, self._lines = rig, routes, settling, lines
+        self.interlock = Interlock(plan.chip, plan.fixture)
+        self.applied: dict[str, Applied] = {}
+        self.switches: set[str] = set()
+
+    def conditions(self) -> dict[str, float | str]:
+        present: dict[str, float | str] = dict.fromkeys(self._fixture.supplies, 0.0)
+        for pin, applied in self.applied.items():
+            if applied.load is None:
+                present[pin] = float(f"{sum(applied.span) / 2:.12g}")
+            else:
+                present[f"I_{pin}"] = applied.load
+        return present | dict.fromkeys(sorted(self.switches), "on")
+
+    def net(self, pin: str) -> Collection[str]:
+        """The pin, and what wires and the present switches join it to."""
+        return self.interlock.joined(self.switches).get(pin, [pin])
+
+    def supply(self, pin: str, volts: float, limit: float | None = None) -> None:
+        if pin not in self._fixture.supplies:
+            raise InputError(f"{pin!r} is not a supply of this fixture; {suggest(pin, self._fixture.supplies)}")
+        step = self._fixture.supplies[pin]
+        self._source(pin, Applied(step.source, (volts, volts), step.limit if limit is None else limit))
+
+    def force(self, pin: str, volts: float, limit: float, may_limit: bool = False, via: str | None = None) -> None:
+        terminal = self._terminal(pin, ("smu", "supply"), via)
+        self._source(pin, Applied(terminal, (volts, volts), limit, may_limit=may_limit))
+
+    def load(self, pin: str, amps: float, toward: float = 0.0, via: str | None = None) -> None:
+        if amps < 0 < toward:
+            kinds = ["supply", "smu"]
+        elif amps > 0 and not toward:
+            kinds = ["load", "smu"]
+        else:
+            kinds = ["smu"]
+        if abs(amps) <= SMU_LOAD:
+            kinds.reverse()
+        self._source(pin, Applied(self._terminal(pin, tuple(kinds), via), (toward, toward), abs(amps), amps))
+
+    def square(self, pin: str, hertz: float, low: float, high: float, duty: float, via: str | None) -> None:
+        if not (low < high and 0 < duty < 1 and hertz > 0):
+            raise InputError("a square wave needs low below high, a duty between 0 and 1, and a frequency")
+        terminal = self._terminal(pin, ("generator",), via)
+        new = Applied(terminal, (low, high))
+        self._allow(pin, new)
+        generator = self._rig.use(terminal.role, Generator)
+        self.connect(pin, new, lambda _: generator.square(terminal.channel, hertz, low, high, duty))
+
+    def release(self, *pins: str) -> None:
+        known = [*self._chip.pins, *self._fixture.nodes]
+        if unknown := [pin for pin in pins if pin not in known]:
+            raise InputError(f"{unknown[0]!r} is not a pin of the {self._chip.name}; {suggest(unknown[0], known)}")
+        self.interlock.allow(self._spans(without=pins), self.switches)
+        self.drop(pins)
+
+    def drop(self, pins: Collection[str]) -> None:
+        """Switch off what is on these pins, and take it away."""
+        terminals = []
+        for pin in self.off_order(pins):
+            terminals.append(terminal := self.applied[pin].terminal)
+            if pin in self._fixture.logic:
+                self._routes.route({terminal: None})
+            self._routes.wait()
+            self.switch_off(terminal)
+            del self.applied[pin]
+        self._routes.route(dict.fromkeys(terminals))
+
+    def switch_off(self, terminal: Port) -> None:
+        output = self._rig.use(terminal.role, Output)
+        output.switch_off(terminal.channel)
+        self._settling.output_moved(output)
+
+    def switch(self, name: str, on: bool) -> None:
+        if name not in self._fixture.switches:
+            raise InputError(f"{self._fixture.path}: no switch {name!r}; {suggest(name, self._fixture.switches)}")
+        switches = self.switches | {name} if on else self.switches - {name}
+        self.interlock.allow(self._spans(), switches)
+        self._settling.wait()
+        self._settling.changed()
+        self.switches, port = switches, self._fixture.switches[name].by
+        if port.kind == "ftdi":
+            self._lines.operate(port, on)
+        elif on:
+            self._routes.move(closed=[port])
+        else:
+            self._routes.move(opened=[port])
+
+    def off_order(self, pins: Collection[str]) -> list[str]:
+        """Last on, first off, unless that would take another pin out of a rating that refers to this one."""
+
+        def harmless(pin: str) -> bool:
+            try:
+                self.interlock.allow(self._spans(without=[*order, pin]), self.switches)
+            except InterlockError:
+                return False
+            return True
+
+        order, left = list[str](), [pin for pin in reversed(self.applied) if pin in pins]
+        while len(left) > 1:
+            order.append(next(filter(harmless, left), left[0]))
+            left.remove(order[-1])
+        return order + left
+
+    def _spans(
+        self, without: Collection[str] = (), new: Mapping[str, Applied] | None = None
+    ) -> dict[str, tuple[float, float]]:
+        """A source that may be in limit leaves its pin anywhere between its setting and where the pin would rest."""
+        spans = {}
+        for pin, one in {**self.applied, **(new or {})}.items():
+            if pin in without:
+                continue
+            ends = list(one.span)
+            if one.may_limit or one.load is not None:
+                rated = self._chip.pins.get(pin)
+                ends.append(rated.assume if rated and rated.assume else 0.0)
+            spans[pin] = (min(ends), max(ends))
+        return spans
+
+    def _terminal(self, pin: str, kinds: tuple[str, ...], via: str | None) -> Port:
+        """The instrument already on the pin, or else a free one, in the order of `kinds`."""
+        terminals = self._fixture.reaching(pin, kinds, via)
+        busy = {applied.terminal: other for other, applied in self.applied.items()}
+        for wanted in (pin, None):
+            if chosen := next((terminal for terminal in terminals if busy.get(terminal) == wanted), None):
+                return chosen
+        if not self.applied[busy[terminals[0]]].yields:
+            raise InputError(f"{terminals[0]} is on {busy[terminals[0]]}; release that pin before using it on {pin}")
+        self.release(busy[terminals[0]])
+        return terminals[0]
+
+    def _allow(self, pin: str, new: Applied) -> dict[str, tuple[float, float]]:
+        """Returns what every source would then put on its pin."""
+        spans = self._spans(new={pin: new})
+        self.interlock.allow(spans, self.switches)
+        return spans
+
+    def _source(self, pin: str, new: Applied) -> None:
+        terminal, sign = new.terminal, self._rig.polarity(new.terminal)
+        spans = self._allow(pin, new)
+        capable(self._rig.instruments[terminal.role].profile, terminal.channel, sign * new.volts, new.limit)
+
+        def program(fresh: bool) -> None:
+            source, rating = self._rig.use(terminal.role, Source), 0.0
+            if source.has("protection"):
+                lowest, highest = self.interlock.rating(pin, spans, self.switches)
+                rating = abs(highest if sign > 0 else lowest)
+            farads = sum(map(self._fixture.capacitance, self.net(pin)))
+            source.set(terminal.channel, sign * new.volts, new.limit, rating, farads)
+            if fresh:
+                source.switch_on(terminal.channel)
+
+        self.connect(pin, new, program)
+
+    def connect(self, pin: str, new: Applied, program: Callable[[bool], None]) -> None:
+        """Carry out a setting that the interlock has allowed.
+
+        `program` sets the instrument, and is told whether its output is yet to be switched on.
+        """
+        if (old := self.applied.get(pin)) and old.terminal != new.terminal:
+            if self._fixture.routes[old.terminal][pin] is None:
+                raise InputError(f"{old.terminal} is wired to {pin}; another source there needs a relay")
+            self.release(pin)
+        self._confirm_supports(pin, new)
+        fresh = pin not in self.applied
+        new.proven = not fresh and self.applied[pin].proven
+        self.applied[pin] = new
+        output = self._rig.use(new.terminal.role, Output)
+        # Relays switch cold, except on a logic pin, which must not be left floating or see 0 V in between.
+        hot = fresh and pin in self._fixture.logic
+        if not hot:
+            self._routes.route({new.terminal: pin})
+            self._routes.wait()
+        program(fresh)
+        self._settling.output_moved(output)
+        if hot:
+            self._settling.wait()
+            self._routes.route({new.terminal: pin})
+
+    def _confirm_supports(self, pin: str, new: Applied) -> None:
+        """A rating such as AVCC + 0.5 V holds only if that supply really came up."""
+        rated = self._chip.pins.get(pin)
+        if not (rated and any(new.span)):
+            return
+        for name in sorted({name for formula in (*rated.min, *rated.max) for name in formula.names}):
+            other = self.applied.get(name)
+            if not other or other.regulates or other.may_limit or other.load:
+                continue
+            self._settling.wait()
+            terminal = other.terminal
+            if terminal.kind != "generator" and not self._rig.use(terminal.role, Source).regulating(terminal.channel):
+                raise BenchError(f"{terminal} on {name} is in current limit or has tripped, so {pin} was not set")
+            other.regulates = True

@@ -1,0 +1,98 @@
+"""The DMM on a pin. These readings are raw: `proofs` says whether they can be trusted."""
+
+from collections.abc import Sequence
+
+from hil.bench.rig import Rig
+from hil.bench.routes import Routes
+from hil.bench.settling import Settling
+from hil.errors import BenchError
+from hil.spec.fixture import CARDS, Port
+from hil.spec.reading import Reading
+from hil.visa.meter import Dmm
+from hil.visa.mux import Mux
+
+DEAD = 0.1  # volts; a pin below this tells nothing about the path that reaches it
+FIRST_GUESS = 9.0  # volts; a pin that was never read is tried on the 10 V range
+VISIBLE = 1e-8  # farads; an ohmmeter tells this much from an open circuit
+
+
+class Voltmeter:
+    def __init__(self, rig: Rig, routes: Routes, settling: Settling) -> None:
+        self._rig, self._fixture, self._routes, self._settling = rig, rig.fixture, routes, settling
+        self._sizes: dict[str, float] = {}  # each pin's latest: the best guess at its next range, on the next part too
+        self.read_zero: set[str] = set()  # in this test
+
+    def reaches(self, pin: str) -> bool:
+        return bool(self._fixture.terminals(pin, ("dmm",)))
+
+    def _terminal(self, pin: str) -> Port:
+        return self._fixture.reaching(pin, ("dmm",))[0]
+
+    def _size(self, pin: str) -> float:
+        return self._sizes.get(pin, FIRST_GUESS)
+
+    def note(self, pin: str, reading: Reading) -> Reading:
+        if reading.valid and abs(reading.value) > DEAD:
+            self._sizes[pin] = abs(reading.value)
+            self.read_zero.discard(pin)
+        else:
+            self.read_zero.add(pin)
+        return reading
+
+    def read(self, pin: str, within: float | None, over: float = 0.0) -> Reading:
+        terminal = self._terminal(pin)
+        dmm = self._rig.use(terminal.role, Dmm)
+        if self._routes.at.get(terminal) != pin:
+            self.leave(terminal)
+            self._routes.route({terminal: pin})
+        dmm.prepare(self._size(pin), within, over)
+        self._settling.wait()
+        return self.note(pin, dmm.voltage(self._size(pin), within, over))
+
+    def scan_channels(self, pins: Sequence[str]) -> list[Port]:
+        """The pins' relays, if one mainframe's own DMM can read them all with one trigger and that is worth it."""
+        terminals = {self._terminal(pin) for pin in pins}
+        if len(terminals) != 1 or len(pins) < 3 or len(set(pins)) < len(pins):
+            return []
+        routes = self._fixture.routes[terminals.pop()]
+        relays = [relay for pin in pins if (relay := routes[pin])]
+        cards = {CARDS.get(self._fixture.cards.get(relay.card, "")) for relay in relays}
+        if len(relays) < len(pins) or cards != {"multiplexer"} or len({relay.role for relay in relays}) > 1:
+            return []
+        return relays if self._rig.instruments[relays[0].role].has("scan") else []
+
+    def scan(self, pins: Sequence[str], relays: Sequence[Port], needs: Sequence[float | None]) -> list[Reading]:
+        terminal, mux = self._terminal(pins[0]), self._rig.use(relays[0].role, Mux)
+        self._rig.use(terminal.role, Dmm)  # where sites share the DMM, they share the wires to it
+        self.leave(terminal)
+        self._settling.wait()
+        size = max(map(self._size, pins))
+        span = mux.profile.range_for(mux.profile.voltage, size * 1.05)
+        nplc = max(mux.profile.nplc_for(span, size, need) for need in needs)
+        found = mux.scan([relay.channel for relay in relays], span, nplc)
+        self._prove_open(terminal, size, f"a relay from {terminal} is stuck closed")
+        return found
+
+    def leave(self, terminal: Port) -> None:
+        """Take the DMM off its pin and see the voltage go. A welded relay would join that pin to the next."""
+        if (pin := self._routes.at.get(terminal)) is not None:
+            self._routes.route({terminal: None})
+            self._routes.wait()
+            if pin not in self.read_zero:
+                self._prove_open(terminal, self._size(pin), f"the relay from {terminal} to {pin} is stuck closed")
+
+    def _prove_open(self, terminal: Port, size: float, fault: str) -> None:
+        dmm = self._rig.use(terminal.role, Dmm)
+        for attempt in range(4):  # the wiring holds some charge, which the DMM's own input drains
+            left = dmm.glance(size)
+            if left.valid and abs(left.value) < max(min(size / 2, 1.0), DEAD / 2) + left.uncertainty:
+                return
+            self._rig.clock.sleep(0.001 * 4**attempt)
+        raise BenchError(f"{fault}: {left} remains with it open")
+
+    def prove_path(self, pin: str) -> None:
+        """The fixture's own capacitor is there whatever the chip does, so the DMM must be able to see it."""
+        if self._fixture.capacitance(pin) > VISIBLE and abs(self.read(pin, 0.01).value) < DEAD:
+            terminal = self._terminal(pin)
+            if self._rig.use(terminal.role, Dmm).is_open_circuit():
+                raise BenchError(f"the path from {terminal} to {pin} is open: check its relay and the leads")

@@ -1,0 +1,39 @@
+"""Build a plan's bench from a run's settings. Nothing is sent."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hil.backends.base import Backend
+from hil.backends.real import Real
+from hil.bench.accuracy import weak_rows
+from hil.bench.rig import Rig
+from hil.run.settings import Settings
+from hil.spec.coverage import UNACCOUNTED, statuses
+from hil.spec.plan import Plan
+from hil.spec.station import Station
+
+
+def file_for(path: Path, plan: Plan, plans: Sequence[Plan]) -> Path:
+    """With several plans each has a file of its own."""
+    return path.with_stem(f"{path.stem}-{plan.name}") if len(plans) > 1 else path
+
+
+def backend_for(
+    plan: Plan, settings: Settings, station: Station | None, roles: dict[str, str], vcd: Path | None
+) -> Backend:
+    if not settings.sim:
+        assert station
+        return Real(station)
+    from hil.backends.simulated import Simulated
+
+    backend = Simulated(plan, station, roles, settings.seed, vcd)
+    backend.world.vet(settings.changes(plan), settings.defect)
+    return backend
+
+
+def warnings_about(plan: Plan, rig: Rig) -> list[str]:
+    """What a user should know before power-up."""
+    warnings = weak_rows(plan, rig)
+    if untested := {row.id: None for row, status in statuses(plan) if row.asserted and status == UNACCOUNTED}:
+        warnings.append(f"no test checks these limits: {', '.join(untested)}")
+    return warnings
