@@ -24,8 +24,22 @@ class BenchError(HilError):
     """The bench failed. It says nothing about the chip."""
 
 
+class Lacking(HilError):
+    """A test needs an instrument that this station does not have."""
+
+    def __init__(self, role: str, why: str) -> None:
+        super().__init__(f"needs {instrument_called(role)}, {why}")
+
+
 class StoreError(HilError):
     """A result could not be stored, so testing must stop."""
+
+
+def instrument_called(role: str) -> str:
+    names = {"smu": "an SMU", "dmm": "a DMM", "load": "an electronic load", "ftdi": "an FT232H"}
+    if role[-1].isdigit() or "_" in role:
+        return f"a further instrument as {role}"
+    return names.get(role, f"a {role}")
 
 
 def suggest(name: str, known: Iterable[str], likeness: float = 0.6) -> str:

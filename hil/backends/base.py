@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.errors import BenchError
 from hil.spec.clock import Clock
+from hil.spec.hands import Move
 from hil.spec.station import Station
 
 Operator = Callable[[str], str | None]  # puts a question, and gives None if nobody is there
@@ -52,6 +53,10 @@ class Backend(ABC):
         if (answer := operator(text)) is None:
             raise BenchError(f"there is no operator to ask: {text}")
         return answer
+
+    def move(self, move: Move, operator: Operator) -> None:
+        """Have the leads moved by hand."""
+        self.ask(move.text, operator)
 
     def troubled(self, found: bool) -> bool:
         """Whether the bench is to act as after a test that went wrong. `found` is what the run makes of the test."""

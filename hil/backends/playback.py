@@ -17,6 +17,7 @@ from hil.backends.base import Backend, Operator
 from hil.backends.tape_file import Event, clean, read_events
 from hil.errors import BenchError
 from hil.sim.usb import Backend as UsbLibrary
+from hil.spec.hands import Move
 from hil.spec.station import Station
 
 _SHOWN = 160  # characters of a message
@@ -200,6 +201,9 @@ class Playback(Backend):
 
     def ask(self, text: str, operator: Operator) -> str:
         return self._player.take("operator", "ask", clean(text)).got
+
+    def move(self, move: Move, operator: Operator) -> None:
+        self._player.take("operator", "move", clean(move.text))
 
     def troubled(self, found: bool) -> bool:
         return found if self.went_wrong is None else self.went_wrong

@@ -5,11 +5,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from hil.backends.base import Backend
+from hil.backends.base import Backend, Operator
 from hil.errors import BenchError
 from hil.ftdi.adapter import find_device
 from hil.safety.locks import canonical, lock_path
 from hil.spec.clock import WallClock
+from hil.spec.hands import Move
 from hil.spec.station import Station
 
 
@@ -48,6 +49,13 @@ class Real(Backend):
 
             return remote_device(address)
         return find_device(address)
+
+    def move(self, move: Move, operator: Operator) -> None:
+        super().move(move, operator)
+        if self.station.hands:
+            from hil.sim.server.hands import tell
+
+            tell(self.station.hands, move)
 
     def close(self) -> None:
         while self._locks:

@@ -6,15 +6,25 @@ from typing import Any
 
 from hil.backends.base import Backend, Operator
 from hil.sim.models import simulated_model
+from hil.sim.operator import SimulatedOperator
 from hil.sim.visa import address, resource_manager
 from hil.sim.world import DEFAULT_MODELS, World
 from hil.spec.fixture import kind_of
+from hil.spec.hands import Move
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Entry, Profiles, Station
 
 
 class Simulated(Backend):
-    def __init__(self, plan: Plan, like: Station | None, roles: dict[str, str], seed: int, vcd: Path | None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        like: Station | None,
+        roles: dict[str, str],
+        seed: int,
+        vcd: Path | None,
+        model_optional: bool = False,
+    ) -> None:
         """`roles` gives the station's name for each role of the fixture."""
         station = _simulated_station(roles.values(), like)
         profiles = Profiles(plan.folder, station.path)
@@ -22,7 +32,8 @@ class Simulated(Backend):
             role: ADAPTER if kind_of(role) == "ftdi" else simulated_model(station, name, profiles)
             for role, name in roles.items()
         }
-        self.world = World(plan, models, seed, vcd)
+        self.world = World(plan, models, seed, vcd, model_optional)
+        self._operator = SimulatedOperator(self.world)
         super().__init__(station, self.world.clock)
         self._roles = {name: role for role, name in roles.items()}
         self._manager = resource_manager({roles[role]: one for role, one in self.world.instruments.items()})
@@ -47,6 +58,9 @@ class Simulated(Backend):
     def spent(self) -> dict[str, float]:
         return dict(self.world.clock.spent)
 
+    def move(self, move: Move, operator: Operator) -> None:
+        self._operator.make(move)
+
     def ask(self, text: str, operator: Operator) -> str:
         """With nobody there, as in CI, Enter is pressed."""
         return operator(text) or ""
@@ -59,5 +73,12 @@ def _simulated_station(names: Iterable[str], like: Station | None) -> Station:
         name: Entry(model=known[name].model if name in known else DEFAULT_MODELS[kind_of(name)], resource=address(name))
         for name in names
     }
-    changes = {"name": "simulator", "simulated": True, "mains": 50, "slack": 0.0, "instruments": instruments}
+    changes = {
+        "name": "simulator",
+        "simulated": True,
+        "mains": 50,
+        "slack": 0.0,
+        "hands": "",
+        "instruments": instruments,
+    }
     return (like or Station()).model_copy(update=changes)

@@ -12,6 +12,7 @@ from pyvisa.constants import StatusCode
 
 from hil.backends.base import Backend, Operator
 from hil.backends.tape_file import Failure, clean
+from hil.spec.hands import Move
 
 _TEXT = bytes(range(32, 127)) + b"\r\n\t"
 
@@ -109,6 +110,10 @@ class Tapped(Backend):
 
     def insert(self, serial: str, changes: Mapping[str, float], defects: Collection[str]) -> dict[str, Any]:
         return self.inner.insert(serial, changes, defects)
+
+    def move(self, move: Move, operator: Operator) -> None:
+        with self.log.event("operator", "move", clean(move.text)):
+            self.inner.move(move, operator)
 
     def stresses(self) -> list[str]:
         return self.inner.stresses()

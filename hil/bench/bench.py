@@ -33,6 +33,7 @@ class Bench:
         self, pin: str, voltage: Value, limit: Value = "1 mA", *, may_limit: bool = False, via: str | None = None
     ) -> None:
         """Hold a pin at a voltage. Unless `may_limit`, reaching the current limit makes readings invalid."""
+        self._parts.resistors.release(pin)
         self._parts.sources.force(pin, number(voltage, "V"), number(limit, "A"), may_limit, via)
 
     def load(self, pin: str, current: Value, *, toward: Value = 0.0, via: str | None = None) -> None:
@@ -41,10 +42,12 @@ class Bench:
         The source is set to `toward` and limited to the current, so a dead rail is never pulled beyond that voltage.
         """
         amps, volts = number(current, "A"), number(toward, "V")
-        if amps:
-            self._parts.sources.load(pin, amps, volts, via)
-        else:
+        if not amps:
             self.release(pin)
+        elif self._parts.plan.fixture.takes_resistor(pin) and not amps < 0 < volts:  # a supply can push a current in
+            self._parts.resistors.load(pin, amps, volts, self.conditions)
+        else:
+            self._parts.sources.load(pin, amps, volts, via)
 
     def square(
         self, pin: str, frequency: Value, low: Value, high: Value, duty: float = 0.5, *, via: str | None = None
@@ -55,6 +58,7 @@ class Bench:
     def release(self, *pins: str) -> None:
         """Take the sources off these pins. A logic pin goes back to the adapter."""
         self._parts.sources.release(*pins)
+        self._parts.resistors.release(*pins)
 
     def switch(self, name: str, on: bool = True) -> None:
         """Operate one of the fixture's switches until the test ends."""
@@ -93,6 +97,8 @@ class Bench:
 
     def current(self, pin: str, *, within: Value | None = None, over: Value = 0.0) -> Reading:
         """The current into a pin from the source that is on it."""
+        if pin in self._parts.resistors:
+            return self._parts.proofs.vouched(-self._parts.resistors.current(pin))
         return self._parts.amps.into(pin, _optional(within, "A"), number(over, "s"))
 
     def threshold(
@@ -146,6 +152,7 @@ class Bench:
 
     def level(self, pin: str) -> bool:
         """Read a logic pin."""
+        self._parts.routes.bypass_ammeter()
         return self._parts.lines.level(pin)
 
     def pattern(self, steps: Sequence[Mapping[str, int]], hold: Value = 0.0) -> None:

@@ -14,6 +14,9 @@ class Journal:
 
     def curve(self, name: str, x_name: str, x: Sequence[float], y: Sequence[Reading]) -> None: ...
 
+    def moved(self, text: str) -> None:
+        """The operator has followed this instruction."""
+
     def ask(self, text: str) -> str | None:
         """The operator's answer, or None if nobody is there."""
         return None

@@ -61,6 +61,7 @@ class LifeCycle:
         wanted = {name: float(value) for name, value in {**point, **conditions}.items()}
         parts.power.choose(wanted)
         parts.voltmeter.read_zero.clear()
+        parts.routes.bypass_ammeter()
         if not powered:
             parts.power.off()
             return
@@ -98,7 +99,7 @@ class LifeCycle:
             if port.kind == "ftdi":
                 sources.switch(name, False)
         sources.drop([pin for pin in sources.applied if pin not in fixture.supplies])
-        routes.route(dict.fromkeys(routes.probes()), also_open=operated.values())
-        routes.wait()
+        self.parts.resistors.release(*routes.hands.resistors)
+        routes.park(also_open=operated.values())
         sources.switches = set()
         self.rig.end_turn()

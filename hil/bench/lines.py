@@ -20,6 +20,7 @@ class Lines:
     def __init__(self, rig: Rig, settling: Settling) -> None:
         self._rig, self._fixture, self._settling = rig, rig.fixture, settling
         self._clock_ends: float | None = None
+        self._burst: tuple[Adapter, bytes, float] | None = None  # of the present `clock` block
 
     def _logic(self, pin: str) -> Logic:
         if pin not in self._fixture.logic:
@@ -100,13 +101,20 @@ class Lines:
             self._start_clock(adapter, program, seconds)
             yield
         finally:
-            self._clock_ends = None
+            self._clock_ends = self._burst = None
         self._run(adapter, b"")
 
     def _start_clock(self, adapter: Adapter, program: bytes, seconds: float) -> None:
-        self._clock_ends = self._rig.clock.now() + seconds
+        self._clock_ends, self._burst = self._rig.clock.now() + seconds, (adapter, program, seconds)
         adapter.start(program, seconds)
         self._settling.wait_longer(USB_DELAY)
+
+    def restart_clock(self) -> None:
+        """A move by hand outlasts the clock of a `clock` block."""
+        if self._burst:
+            adapter, program, seconds = self._burst
+            adapter.run(b"")  # which waits for what is left of it
+            self._start_clock(adapter, program, seconds)
 
     def clock_ran_out(self) -> bool:
         """Whether a `clock` block has outlasted its clock."""

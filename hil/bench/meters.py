@@ -10,12 +10,13 @@ from hil.bench.routes import Routes
 from hil.bench.settling import Settling
 from hil.bench.sources import Applied, Sources
 from hil.bench.voltmeter import DEAD, Voltmeter
-from hil.errors import InputError
-from hil.spec.fixture import Ammeter
+from hil.errors import InputError, Lacking
+from hil.spec.fixture import HAND, Ammeter
 from hil.spec.reading import Reading
 from hil.visa.meter import Dmm
 from hil.visa.source import Source
 
+PROBE_UNSEEN = 1e-4  # amps of uncertainty, beside which a probe's few microamps do not count
 FIRST_PAUSE = 0.002  # seconds between the first two readings of a voltage that is settling
 
 
@@ -29,12 +30,21 @@ class Volts:
 
     def several(self, pins: Sequence[str], within: float | None) -> list[Reading]:
         if not (relays := self._voltmeter.scan_channels(pins)):
-            return [self.one(pin, within) for pin in pins]
+            order = sorted(range(len(pins)), key=lambda index: not self._voltmeter.is_on(pins[index]))
+            readings = {index: self.one(pins[index], within) for index in order}
+            return [readings[index] for index in range(len(pins))]
         found = self._voltmeter.scan(pins, relays, [self._needs.of(pin, "V", within) for pin in pins])
         return [
             self._proofs.vouched(self._voltmeter.note(pin, reading), pin) if reading.valid else self.one(pin, within)
             for pin, reading in zip(pins, found, strict=True)
         ]
+
+    def again(self, doubted: object) -> Reading | None:
+        """A second reading in place of one that followed a move by hand."""
+        if not (found := self._voltmeter.probe_again(doubted)):
+            return None
+        pin, reading = found
+        return self._proofs.vouched(reading, pin)
 
     def settled(self, pin: str, band: float, timeout: float) -> Reading:
         within = min(band / 4, self._needs.of(pin, "V") or band)
@@ -62,11 +72,10 @@ class Amps:
                 f"no source is on {pin}, so its current cannot be read; use bench.force or bench.load first"
             )
         need = self._needs.of(pin, "A", within)
+        ammeter = self._ammeter(pin, applied, need, over)
         self._prove_contact(pin, applied)
-        net = self._sources.net(pin)
-        # A probe's 10 Mohm would pass for leakage.
-        self._routes.route({terminal: None for terminal, node in self._routes.probes().items() if node in net})
-        if ammeter := self._ammeter(pin, applied, need, over):
+        self._take_probes_off(pin, need)
+        if ammeter:
             return self._proofs.vouched(self._through_dmm(ammeter, need, over))
         return self._proofs.vouched(self._from_source(pin, applied, need, over))
 
@@ -78,28 +87,41 @@ class Amps:
             self._proofs.contact(pin)
             applied.proven = pin not in self._rig.fixture.logic and abs(applied.volts) > DEAD
 
+    def _take_probes_off(self, pin: str, need: float | None) -> None:
+        """A probe's 10 Mohm would pass for leakage. One that was placed by hand stays where that cannot matter."""
+        net, coarse = self._sources.net(pin), (need or 0.0) >= PROBE_UNSEEN
+        probes = [terminal for terminal, node in self._routes.probes().items() if node in net]
+        self._routes.route({probe: None for probe in probes if not (coarse and self._rig.fixture.moved_by_hand(probe))})
+
     def _ammeter(self, pin: str, applied: Applied, need: float | None, over: float) -> Ammeter | None:
         """The ammeter's shunt lowers the supply, so it stays out where the source's own reading is good enough."""
-        step = self._rig.fixture.supplies.get(pin)
-        if not step or applied.terminal != step.source:
-            return None
-        own = self._rig.instruments[applied.terminal.role].profile
+        fixture, terminal = self._rig.fixture, applied.terminal
+        own = self._rig.instruments[terminal.role].profile
         enough = (need or 0.0) >= own.uncertainty(own.range_for(own.current, applied.limit), applied.limit)
-        return None if enough and not over else step.ammeter
+        if enough and not over:
+            return None
+        if (step := fixture.supplies.get(pin)) and terminal == step.source:
+            return step.ammeter
+        if terminal not in fixture.lead_ammeters and fixture.stands_in(terminal, pin) and not enough:
+            raise Lacking("smu", f"for the current into {pin}; without one, only --select full measures it")
+        return fixture.lead_ammeters.get(terminal)
 
     def _through_dmm(self, ammeter: Ammeter, need: float | None, over: float) -> Reading:
         dmm = self._rig.use("dmm", Dmm)
         dmm.prepare_current()
-        self._routes.move(closed=[ammeter.insert])  # make before break: the chip keeps its supply
-        self._routes.move(closed=[ammeter.bypass])
+        self._routes.put_ammeter_in(ammeter)
         self._settling.wait()
         reading = dmm.current(need, over)
-        self._routes.move(opened=[ammeter.bypass])
-        self._routes.move(opened=[ammeter.insert])
+        if ammeter.insert.role == HAND:
+            dmm.prepare_current()  # it stays in series, so with its smallest shunt
+        else:
+            self._routes.take_ammeter_out()
+            self._routes.wait()
         return reading
 
     def _from_source(self, pin: str, applied: Applied, need: float | None, over: float) -> Reading:
         terminal = applied.terminal
+        self._routes.bypass_ammeter()
         self._settling.wait()
         size = self._sizes.get(pin, applied.limit)
         reading = self._rig.use(terminal.role, Source).current(terminal.channel, size, need, over)

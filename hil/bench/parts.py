@@ -6,17 +6,22 @@ from hil.bench.lines import Lines
 from hil.bench.meters import Amps, Volts
 from hil.bench.power import Power
 from hil.bench.proofs import Proofs
+from hil.bench.resistors import Resistors
 from hil.bench.rig import Rig
 from hil.bench.routers.base import Router
 from hil.bench.routers.cards import RelayCards
+from hil.bench.routers.hands import Hands
 from hil.bench.routes import Routes
 from hil.bench.scope import Probes
 from hil.bench.settling import Settling
 from hil.bench.sources import Sources
 from hil.bench.voltmeter import Voltmeter
 from hil.safety.signals import Interrupts
+from hil.spec.hands import Move
 from hil.spec.plan import Plan
 from hil.visa.mux import Mux
+
+AFTER_MOVE = 0.05  # seconds for the circuit to settle, however quickly Enter was pressed
 
 
 class Parts:
@@ -28,12 +33,13 @@ class Parts:
         routers: dict[str, Router] = {
             role: RelayCards(one) for role, one in rig.instruments.items() if isinstance(one, Mux)
         }
-        self.routes = routes = Routes(plan.fixture, routers)
+        self.routes = routes = Routes(plan.fixture, routers, Hands(plan, self._move, self._after_moves))
         self.settling = settling = Settling(rig.clock, routes)
         self.lines = lines = Lines(rig, settling)
         self.sources = sources = Sources(plan, rig, routes, settling, lines)
         self.power = Power(rig, routes, settling, lines, sources, interrupts)
         self.voltmeter = voltmeter = Voltmeter(rig, routes, settling)
+        self.resistors = Resistors(plan, rig, routes.hands, settling, sources, voltmeter)
         self.proofs = proofs = Proofs(rig, settling, lines, sources, voltmeter)
         needs = Needs(plan.limits, self.conditions)
         self.volts = Volts(rig, settling, voltmeter, proofs, needs)
@@ -41,4 +47,12 @@ class Parts:
         self.probes = Probes(rig, routes, settling, sources, proofs)
 
     def conditions(self) -> dict[str, float | str]:
-        return {**self.sources.conditions(), **self._options, "TEMP": self.temperature}
+        return {**self.sources.conditions(), **self.resistors.asked(), **self._options, "TEMP": self.temperature}
+
+    def _move(self, move: Move) -> None:
+        self.rig.backend.move(move, self.journal.ask)
+        self.journal.moved(move.text)
+
+    def _after_moves(self) -> None:
+        self.rig.clock.sleep(AFTER_MOVE)
+        self.lines.restart_clock()

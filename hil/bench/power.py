@@ -76,7 +76,7 @@ class Power:
             self._lines_off()
             for port in supplies:
                 failures.attempt(port.role, partial(self._supply_off, port, last=port == supplies[-1]))
-            if thorough or self._routes.closed:
+            if thorough or self._routes.closed or self._fixture.by_hand:
                 for role, router in self._routes.routers.items():
                     failures.attempt(role, router.open_all)
             sources.applied = {

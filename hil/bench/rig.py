@@ -36,7 +36,7 @@ def site_roles(fixture: Fixture, site: int) -> tuple[dict[str, str], set[str]]:
         if role in shared and (kind_of(role) in ("mux", "ftdi") or any(s.source.role == role for s in fixture.power)):
             raise fixture.mistake("sites", f"each site needs a {role} of its own")
     for terminal, routes in fixture.routes.items():
-        if terminal.role in shared and None in routes.values():
+        if terminal.role in shared and (None in routes.values() or fixture.moved_by_hand(terminal)):
             raise fixture.mistake(f"routes.{terminal}", "an instrument that sites share must go through relays")
     return roles, shared
 

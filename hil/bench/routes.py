@@ -3,19 +3,22 @@
 from collections.abc import Collection, Mapping
 
 from hil.bench.routers.base import Router
-from hil.spec.fixture import Fixture, Port
+from hil.bench.routers.hands import Hands
+from hil.spec.fixture import HAND, Ammeter, Fixture, Port
 
 
 class Routes:
-    def __init__(self, fixture: Fixture, routers: Mapping[str, Router]) -> None:
-        self._fixture, self.routers = fixture, routers
+    def __init__(self, fixture: Fixture, relays: Mapping[str, Router], hands: Hands) -> None:
+        self._fixture, self.hands = fixture, hands
+        self.routers: dict[str, Router] = {**relays, HAND: hands}
+        self._by_hand = fixture.by_hand
         self.closed: set[Port] = set()
         self.at: dict[Port, str] = {}  # terminals that a router holds on a pin
         self._moving: list[Router] = []
 
     def start(self, opened: Collection[Port] = (), closed: Collection[Port] = ()) -> None:
         """Start moving channels; `wait` sees them done."""
-        self.wait()
+        self.wait_for_relays()
         opened = [port for port in opened if port in self.closed]
         closed = [port for port in closed if port not in self.closed]
         roles = sorted({port.role for port in [*opened, *closed]})
@@ -25,12 +28,19 @@ class Routes:
             return
         self.closed = self.closed - set(opened) | set(closed)
         for role in roles:
-            self._moving.append(router := self.routers[role])
+            router = self.routers[role]
+            if role != HAND:
+                self._moving.append(router)
             router.start([p.channel for p in opened if p.role == role], [p.channel for p in closed if p.role == role])
 
-    def wait(self) -> None:
+    def wait_for_relays(self) -> None:
         while self._moving:
             self._moving.pop().wait()
+
+    def wait(self) -> None:
+        self.wait_for_relays()
+        if self._by_hand:
+            self.hands.wait()
 
     def move(self, opened: Collection[Port] = (), closed: Collection[Port] = ()) -> None:
         self.start(opened, closed)
@@ -54,8 +64,33 @@ class Routes:
         """The DMM's and the scope's terminals that are on a pin."""
         return {terminal: pin for terminal, pin in self.at.items() if terminal.kind in ("dmm", "scope")}
 
+    def park(self, also_open: Collection[Port]) -> None:
+        """Between tests. A lead that was placed by hand stays until another pin is needed."""
+        self.route(
+            {terminal: None for terminal in self.probes() if not self._fixture.moved_by_hand(terminal)}, also_open
+        )
+        self.wait_for_relays()
+
+    def put_ammeter_in(self, ammeter: Ammeter) -> None:
+        """Make before break, so that the chip keeps its supply."""
+        if ammeter.insert.role == HAND and ammeter.insert not in self.closed:
+            self.take_ammeter_out()
+            self.route({t: None for t in self.probes() if t.role == "dmm" and self._fixture.moved_by_hand(t)})
+        self.move(closed=[ammeter.insert])
+        self.move(closed=[ammeter.bypass])
+
+    def bypass_ammeter(self) -> None:
+        """An ammeter that was put in by hand stays in series until its shunt could spoil a reading."""
+        if jumpers := [one.bypass for one in self._fixture.ammeters.values() if one.bypass in self.closed]:
+            self.move(opened=jumpers)
+
+    def take_ammeter_out(self) -> None:
+        self.bypass_ammeter()
+        if inserts := [one.insert for one in self._fixture.ammeters.values() if one.insert in self.closed]:
+            self.start(opened=inserts)
+
     def forget(self) -> None:
-        """After every router has opened all."""
-        self.closed.clear()
-        self.at.clear()
+        """After every router has opened all that it can."""
+        self.closed = {port for port in self.closed if port.role == HAND and port.channel in self.hands.harmless}
+        self.at = {t: pin for t, pin in self.at.items() if self._fixture.routes[t][pin] in self.closed}
         self._moving.clear()

@@ -43,6 +43,7 @@ class Probes:
         terminals = self._terminals(pins)
         scope = self._rig.use(next(iter(terminals.values())).role, Scope)
         shot = _shot(scope, request, terminals)
+        self._routes.bypass_ammeter()
         self._routes.route({terminal: pin for pin, terminal in terminals.items()})
         self._settling.wait()
         try:

@@ -23,6 +23,7 @@ class Settling:
 
     def wait(self) -> None:
         self._routes.wait()
+        self._routes.hands.fit_resistors()
         self.wait_for_outputs()
 
     def wait_longer(self, seconds: float) -> None:

@@ -1,16 +1,18 @@
 """What is applied to the pins: supplies, forced voltages, loads, square waves and the fixture's switches."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hil.bench.lines import Lines
 from hil.bench.rig import Rig
 from hil.bench.routes import Routes
 from hil.bench.settling import Settling
-from hil.errors import BenchError, InputError, InterlockError, suggest
+from hil.errors import BenchError, InputError, InterlockError, Lacking, suggest
 from hil.safety.interlock import Interlock
-from hil.spec.fixture import Port
+from hil.spec.fixture import HAND, Port
 from hil.spec.plan import Plan
+from hil.spec.units import format_quantity
 from hil.visa.generator import Generator
 from hil.visa.source import Output, Source, capable
 
@@ -34,6 +36,17 @@ class Applied:
         return self.span[0]
 
 
+@contextmanager
+def _naming(pin: str, new: Applied) -> Iterator[None]:
+    """A refusal may be about another pin, whose rating refers to this one."""
+    try:
+        yield
+    except InputError as error:
+        volts = " to ".join(dict.fromkeys(format_quantity(end, "V") for end in new.span))
+        setting = f"{pin} to {volts}" if new.load is None else f"a load of {format_quantity(new.load, 'A')} on {pin}"
+        raise type(error)(f"{error} (setting {setting})") from None
+
+
 class Sources:
     def __init__(self, plan: Plan, rig: Rig, routes: Routes, settling: Settling, lines: Lines) -> None:
         self._chip, self._fixture = plan.chip, plan.fixture
@@ -41,6 +54,7 @@ class Sources:
         self.interlock = Interlock(plan.chip, plan.fixture)
         self.applied: dict[str, Applied] = {}
         self.switches: set[str] = set()
+        self.stood_in = False  # something has done the work of an absent SMU
 
     def conditions(self) -> dict[str, float | str]:
         present: dict[str, float | str] = dict.fromkeys(self._fixture.supplies, 0.0)
@@ -63,7 +77,18 @@ class Sources:
 
     def force(self, pin: str, volts: float, limit: float, may_limit: bool = False, via: str | None = None) -> None:
         terminal = self._terminal(pin, ("smu", "supply"), via)
+        if self._fixture.stands_in(terminal, pin):
+            self._vet_stand_in(terminal, pin, volts, limit, may_limit)
         self._source(pin, Applied(terminal, (volts, volts), limit, may_limit=may_limit))
+
+    def _vet_stand_in(self, terminal: Port, pin: str, volts: float, limit: float, may_limit: bool) -> None:
+        self.stood_in = True
+        if may_limit:
+            raise Lacking("smu", f"since a supply's current limit is too coarse to hold {pin} with")
+        try:
+            capable(self._rig.instruments[terminal.role].profile, terminal.channel, volts, limit)
+        except InputError as error:
+            raise Lacking("smu", f"for {pin}: {error}") from None
 
     def load(self, pin: str, amps: float, toward: float = 0.0, via: str | None = None) -> None:
         if amps < 0 < toward:
@@ -74,7 +99,10 @@ class Sources:
             kinds = ["smu"]
         if abs(amps) <= SMU_LOAD:
             kinds.reverse()
-        self._source(pin, Applied(self._terminal(pin, tuple(kinds), via), (toward, toward), abs(amps), amps))
+        terminal = self._terminal(pin, tuple(kinds), via)
+        if self._fixture.stands_in(terminal, pin):
+            raise Lacking("smu", f"to drive a current into {pin}")
+        self._source(pin, Applied(terminal, (toward, toward), abs(amps), amps))
 
     def square(self, pin: str, hertz: float, low: float, high: float, duty: float, via: str | None) -> None:
         if not (low < high and 0 < duty < 1 and hertz > 0):
@@ -89,7 +117,10 @@ class Sources:
         known = [*self._chip.pins, *self._fixture.nodes]
         if unknown := [pin for pin in pins if pin not in known]:
             raise InputError(f"{unknown[0]!r} is not a pin of the {self._chip.name}; {suggest(unknown[0], known)}")
-        self.interlock.allow(self._spans(without=pins), self.switches)
+        try:
+            self.interlock.allow(self._spans(without=pins), self.switches)
+        except InterlockError as error:
+            raise InterlockError(f"{error} (releasing {', '.join(pins)})") from None
         self.drop(pins)
 
     def drop(self, pins: Collection[str]) -> None:
@@ -97,9 +128,9 @@ class Sources:
         terminals = []
         for pin in self.off_order(pins):
             terminals.append(terminal := self.applied[pin].terminal)
-            if pin in self._fixture.logic:
+            if self._switches_hot(terminal, pin):
                 self._routes.route({terminal: None})
-            self._routes.wait()
+            self._routes.wait_for_relays()
             self.switch_off(terminal)
             del self.applied[pin]
         self._routes.route(dict.fromkeys(terminals))
@@ -113,10 +144,15 @@ class Sources:
         if name not in self._fixture.switches:
             raise InputError(f"{self._fixture.path}: no switch {name!r}; {suggest(name, self._fixture.switches)}")
         switches = self.switches | {name} if on else self.switches - {name}
-        self.interlock.allow(self._spans(), switches)
-        self._settling.wait()
+        try:
+            self.interlock.allow(self._spans(), switches)
+        except InterlockError as error:
+            raise InterlockError(f"{error} (working the switch {name})") from None
+        port = self._fixture.switches[name].by
+        if port.role != HAND:  # or else jumpers that the last test left would come out, only to go back in
+            self._settling.wait()
         self._settling.changed()
-        self.switches, port = switches, self._fixture.switches[name].by
+        self.switches = switches
         if port.kind == "ftdi":
             self._lines.operate(port, on)
         elif on:
@@ -170,13 +206,15 @@ class Sources:
     def _allow(self, pin: str, new: Applied) -> dict[str, tuple[float, float]]:
         """Returns what every source would then put on its pin."""
         spans = self._spans(new={pin: new})
-        self.interlock.allow(spans, self.switches)
+        with _naming(pin, new):
+            self.interlock.allow(spans, self.switches)
         return spans
 
     def _source(self, pin: str, new: Applied) -> None:
         terminal, sign = new.terminal, self._rig.polarity(new.terminal)
         spans = self._allow(pin, new)
-        capable(self._rig.instruments[terminal.role].profile, terminal.channel, sign * new.volts, new.limit)
+        with _naming(pin, new):
+            capable(self._rig.instruments[terminal.role].profile, terminal.channel, sign * new.volts, new.limit)
 
         def program(fresh: bool) -> None:
             source, rating = self._rig.use(terminal.role, Source), 0.0
@@ -204,8 +242,7 @@ class Sources:
         new.proven = not fresh and self.applied[pin].proven
         self.applied[pin] = new
         output = self._rig.use(new.terminal.role, Output)
-        # Relays switch cold, except on a logic pin, which must not be left floating or see 0 V in between.
-        hot = fresh and pin in self._fixture.logic
+        hot = fresh and self._switches_hot(new.terminal, pin)
         if not hot:
             self._routes.route({new.terminal: pin})
             self._routes.wait()
@@ -214,6 +251,10 @@ class Sources:
         if hot:
             self._settling.wait()
             self._routes.route({new.terminal: pin})
+
+    def _switches_hot(self, terminal: Port, pin: str) -> bool:
+        """Only a relay does, and only on a logic pin, which should not float or see 0 V in between."""
+        return pin in self._fixture.logic and not self._fixture.moved_by_hand(terminal)
 
     def _confirm_supports(self, pin: str, new: Applied) -> None:
         """A rating such as AVCC + 0.5 V holds only if that supply really came up."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from hil.bench.parts import Parts
+from hil.bench.sources import FORCE_LIMIT
 from hil.errors import InputError
 from hil.spec.reading import Reading
 from hil.spec.units import format_quantity
@@ -58,12 +59,22 @@ class Search:
         problem = f"{self.pin} {why} {format_quantity(volts, 'V')}"
         return self.parts.proofs.vouched(Reading(volts, "V", problem=problem, absent=True))
 
+    def _worth_measuring(self, setting: Reading, half: float) -> bool:
+        """By hand it costs moves. That the chip switched has already proved the source's lead."""
+        fixture = self.parts.rig.fixture
+        if not any(map(fixture.moved_by_hand, fixture.terminals(self.pin, ("dmm",)))):
+            return True
+        carries_current = self.pin in fixture.supplies or self.limit > FORCE_LIMIT  # so its leads drop some voltage
+        return carries_current or setting.uncertainty > abs(half)
+
     def _between(self, near: float, far: float) -> Reading:
         """A source is less exact than the DMM, so the last setting that did not trip is measured if it can be."""
         parts, half = self.parts, (far - near) / 2
         self._put(near)  # not a trial: `tripped` may move the pin, as it must to clock something in
         source = parts.rig.use(parts.sources.applied[self.pin].terminal.role, Source)
-        setting = parts.proofs.contact(self.pin) or source.accuracy(near)
+        setting = source.accuracy(near)
+        if self._worth_measuring(setting, half):
+            setting = parts.proofs.contact(self.pin) or setting
         edge = parts.proofs.vouched(replace(setting + half, uncertainty=setting.uncertainty + abs(half)))
         self._put(self.start)
         return edge

@@ -1,6 +1,7 @@
 """The DMM on a pin. These readings are raw: `proofs` says whether they can be trusted."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from hil.bench.rig import Rig
 from hil.bench.routes import Routes
@@ -16,11 +17,21 @@ FIRST_GUESS = 9.0  # volts; a pin that was never read is tried on the 10 V range
 VISIBLE = 1e-8  # farads; an ohmmeter tells this much from an open circuit
 
 
+class _Probed(NamedTuple):
+    pin: str
+    within: float | None
+    over: float
+    reading: Reading
+
+
 class Voltmeter:
     def __init__(self, rig: Rig, routes: Routes, settling: Settling) -> None:
         self._rig, self._fixture, self._routes, self._settling = rig, rig.fixture, routes, settling
         self._sizes: dict[str, float] = {}  # each pin's latest: the best guess at its next range, on the next part too
         self.read_zero: set[str] = set()  # in this test
+        self._latest: dict[str, tuple[int, Reading]] = {}  # each with the count of changes at its time
+        self._probed: _Probed | None = None  # the last reading, if it was the first after a move by hand
+        self._moves = 0
 
     def reaches(self, pin: str) -> bool:
         return bool(self._fixture.terminals(pin, ("dmm",)))
@@ -31,7 +42,13 @@ class Voltmeter:
     def _size(self, pin: str) -> float:
         return self._sizes.get(pin, FIRST_GUESS)
 
+    def is_on(self, pin: str) -> bool:
+        """Whether the operator has left the lead there."""
+        terminal = self._terminal(pin)
+        return self._routes.at.get(terminal) == pin and self._fixture.moved_by_hand(terminal)
+
     def note(self, pin: str, reading: Reading) -> Reading:
+        self._latest[pin] = (self._settling.changes, reading)
         if reading.valid and abs(reading.value) > DEAD:
             self._sizes[pin] = abs(reading.value)
             self.read_zero.discard(pin)
@@ -40,14 +57,44 @@ class Voltmeter:
         return reading
 
     def read(self, pin: str, within: float | None, over: float = 0.0) -> Reading:
-        terminal = self._terminal(pin)
+        terminal, routes = self._terminal(pin), self._routes
         dmm = self._rig.use(terminal.role, Dmm)
-        if self._routes.at.get(terminal) != pin:
+        routes.take_ammeter_out()
+        arrives = routes.at.get(terminal) != pin
+        if arrives:
             self.leave(terminal)
-            self._routes.route({terminal: pin})
+            routes.route({terminal: pin})
+        if self._fixture.by_hand:
+            routes.wait()  # the DMM must be out of the supply's path before it changes its function
         dmm.prepare(self._size(pin), within, over)
         self._settling.wait()
-        return self.note(pin, dmm.voltage(self._size(pin), within, over))
+        reading = self.note(pin, dmm.voltage(self._size(pin), within, over))
+        if self._fixture.moved_by_hand(terminal):
+            self._probed = _Probed(pin, within, over, reading) if routes.hands.count > self._moves else None
+            self._moves = routes.hands.count
+            if arrives and self._misses(pin, reading):  # 0 V would pass any limit on a rail that should be off
+                reading = self._probe_again(_Probed(pin, within, over, reading))
+                if self._misses(pin, reading):
+                    raise BenchError(f"the path from {terminal} to {pin} is open: check the leads")
+        return reading
+
+    def latest(self, pin: str) -> Reading:
+        """The pin's last reading, unless the circuit has changed since."""
+        changes, reading = self._latest.get(pin, (-1, Reading(0.0)))
+        return reading if changes == self._settling.changes else self.read(pin, None)
+
+    def probe_again(self, doubted: object) -> tuple[str, Reading] | None:
+        """The pin and a second reading, if `doubted` is the first one after a move and nothing has changed since."""
+        probed = self._probed
+        if not probed or probed.reading is not doubted or self._latest[probed.pin][0] != self._settling.changes:
+            return None
+        return probed.pin, self._probe_again(probed)
+
+    def _probe_again(self, probed: _Probed) -> Reading:
+        hands = self._routes.hands
+        hands.remind(hands.words.probe_again(self._terminal(probed.pin), probed.pin, str(probed.reading)))
+        self._moves = hands.count  # so that the second reading is the last
+        return self.read(probed.pin, probed.within, probed.over)
 
     def scan_channels(self, pins: Sequence[str]) -> list[Port]:
         """The pins' relays, if one mainframe's own DMM can read them all with one trigger and that is worth it."""
@@ -64,6 +111,7 @@ class Voltmeter:
     def scan(self, pins: Sequence[str], relays: Sequence[Port], needs: Sequence[float | None]) -> list[Reading]:
         terminal, mux = self._terminal(pins[0]), self._rig.use(relays[0].role, Mux)
         self._rig.use(terminal.role, Dmm)  # where sites share the DMM, they share the wires to it
+        self._routes.take_ammeter_out()
         self.leave(terminal)
         self._settling.wait()
         size = max(map(self._size, pins))
@@ -75,7 +123,7 @@ class Voltmeter:
 
     def leave(self, terminal: Port) -> None:
         """Take the DMM off its pin and see the voltage go. A welded relay would join that pin to the next."""
-        if (pin := self._routes.at.get(terminal)) is not None:
+        if (pin := self._routes.at.get(terminal)) is not None and not self._fixture.moved_by_hand(terminal):
             self._routes.route({terminal: None})
             self._routes.wait()
             if pin not in self.read_zero:
@@ -90,9 +138,12 @@ class Voltmeter:
             self._rig.clock.sleep(0.001 * 4**attempt)
         raise BenchError(f"{fault}: {left} remains with it open")
 
-    def prove_path(self, pin: str) -> None:
+    def _misses(self, pin: str, reading: Reading) -> bool:
         """The fixture's own capacitor is there whatever the chip does, so the DMM must be able to see it."""
-        if self._fixture.capacitance(pin) > VISIBLE and abs(self.read(pin, 0.01).value) < DEAD:
-            terminal = self._terminal(pin)
-            if self._rig.use(terminal.role, Dmm).is_open_circuit():
-                raise BenchError(f"the path from {terminal} to {pin} is open: check its relay and the leads")
+        if self._fixture.capacitance(pin) <= VISIBLE or not abs(reading.value) < DEAD:
+            return False
+        return self._rig.use(self._terminal(pin).role, Dmm).is_open_circuit()
+
+    def prove_path(self, pin: str) -> None:
+        if self._fixture.capacitance(pin) > VISIBLE and self._misses(pin, self.read(pin, 0.01)):
+            raise BenchError(f"the path from {self._terminal(pin)} to {pin} is open: check its relay and the leads")

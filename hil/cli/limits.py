@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli._options import AsJson
+from hil.errors import InputError
 from hil.spec.units import format_quantity
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _SIDES = ("min", "typ", "max")
 def command(
     source: Annotated[str, typer.Argument(metavar="PLAN|FILE", help="A plan, all, or a .csv or .xlsx file.")],
     as_json: AsJson = False,
+    station: Annotated[Path | None, typer.Option(metavar="FILE", help="Say which rows this station reaches.")] = None,
 ) -> None:
     """Show the rows of a limits table, and which of them a plan tests."""
     from hil.spec.content import find_plans
@@ -26,6 +28,9 @@ def command(
     from hil.spec.limits import load_limits
     from hil.spec.plan import Plan
 
+    if station:
+        _show_reach(source, station, as_json)
+        return
     if Path(source).is_file() or (Path(source).suffix and not Path(source).is_dir()):
         tables = {source: [(row, "") for row in load_limits(Path(source)).rows]}
     else:
@@ -35,6 +40,30 @@ def command(
         return
     for name, rows in tables.items():
         _show(name, rows)
+
+
+def _show_reach(source: str, path: Path, as_json: bool) -> None:
+    from hil.bringup.reach import reach
+    from hil.run.settings import Settings
+    from hil.run.terminal import printable
+    from hil.spec.content import find_plans
+    from hil.spec.coverage import statuses
+    from hil.spec.plan import Partial, Plan
+    from hil.spec.station import load_station
+
+    station, entries = load_station(path), []
+    for folder in find_plans([source]):
+        if not (plan := Plan(folder, partial=Partial(station))).has_chip:
+            raise InputError(f"{folder}: there is no chip.toml here, so this plan needs no station")
+        found = reach(plan, Settings(station=path), station.ambient)
+        entries += [_fields(row, status) | {"reach": found.rows.get(row.place)} for row, status in statuses(plan)]
+        if not as_json:
+            rows = [row for row in plan.limits.rows if row.place in found.rows]
+            width = max((len(row.id) for row in rows), default=0)
+            lines = [f"{row.id:<{width}}  {row.kind:<11}  {found.rows[row.place]}" for row in rows]
+            print(printable("\n".join([*lines, *(f"{plan.name}: {line}" for line in found.advice)])))
+    if as_json:
+        print(json.dumps(entries, indent=1))
 
 
 def _fields(row: "Row", status: str) -> dict[str, object]:

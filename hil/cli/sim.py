@@ -18,7 +18,7 @@ def _say(text: str) -> None:
         print(text, flush=True)
 
 
-@with_settings("like", "seed", "set", "defect", "option")
+@with_settings("like", "partial", "seed", "set", "defect", "option")
 def command(
     plan: OnePlan,
     station_out: Annotated[Path, typer.Option(metavar="FILE", help="The station file to write once it is ready.")],
@@ -41,6 +41,8 @@ def command(
         raise InputError(f"--option {name}: no such option; {suggest(name, options)}")
     if settings.like and settings.like.resolve() == station_out.resolve():
         raise InputError(f"{station_out}: --station-out would replace the file given to --like")
+    if served.has_chip and (why := run.cannot_power(served)):
+        raise InputError(f"{served.name} {why}")
     changes = settings.changes(served)
     bench = ServedBench(
         served, run.station, settings.seed, changes, settings.defect, chamber, lambda text: _say(f"stress: {text}")

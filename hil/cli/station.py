@@ -8,7 +8,7 @@ from hil.cli._options import OnePlan, need_bench, with_settings
 from hil.errors import InputError, need
 from hil.run.settings import Settings
 
-_PLAN = ("sim", "station", "out", "lot", "sites", "limits", "select", "option", "stop_on_fail", "stop_after")
+_PLAN = ("sim", "station", "partial", "out", "lot", "sites", "limits", "select", "option", "stop_on_fail", "stop_after")
 _MORE = ("operator", "allow_overdue", "deadline", "seed", "set", "defect", "defect_rate", "like")
 
 

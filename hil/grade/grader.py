@@ -106,7 +106,9 @@ class _Round:
             yield "open_probe", None
         welded = False
         for terminal, routes in fixture.routes.items():
-            for relay in routes.values() if terminal.kind in ("dmm", *SOURCES) else ():
+            for relay in (
+                routes.values() if terminal.kind in ("dmm", *SOURCES) and not fixture.moved_by_hand(terminal) else ()
+            ):
                 tests = [test for test, used in self.used.items() if str(relay) in used]
                 if tests and any(step.source == terminal for step in fixture.power):
                     yield f"relay_stuck_open:{relay}", None  # it closes once, and serves every later test

@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from hil.errors import HilError, InputError
+from hil.errors import HilError, InputError, Lacking
 from hil.plugin.reports import Reports
 from hil.plugin.selection import PLAN, Selection, is_contact
 from hil.run.loop import Campaign, Loop, test_name
@@ -114,6 +114,8 @@ class Session:
                 raise
             except BaseException as error:
                 unit.note_exception(self._note(error))
+                if isinstance(error, Lacking):
+                    pytest.skip(str(error))
                 if not isinstance(error, HilError | InvalidReading):
                     raise
         finally:
@@ -147,6 +149,9 @@ class Session:
         self.run.start_test(unit, test_name(item))
         if unit.troubles.stopped:
             item.add_marker(pytest.mark.skip(reason=f"not run: {unit.troubles.stopped}"))
+        elif needs := self.run.lacking.get(unit.plan, {}).get(unit.test):
+            unit.note(Trouble.GAP, needs)
+            item.add_marker(pytest.mark.skip(reason=needs))
         return (yield from self._phase(unit))
 
     @pytest.hookimpl(wrapper=True)

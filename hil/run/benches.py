@@ -37,3 +37,12 @@ def warnings_about(plan: Plan, rig: Rig) -> list[str]:
     if untested := {row.id: None for row, status in statuses(plan) if row.asserted and status == UNACCOUNTED}:
         warnings.append(f"no test checks these limits: {', '.join(untested)}")
     return warnings
+
+
+def added_by_simulator(rig: Rig, like: Station) -> str:
+    added = [
+        f"{name} ({entry.model})" for name, entry in rig.station.instruments.items() if name not in like.instruments
+    ]
+    if not added:
+        return ""
+    return f"the simulator added {', '.join(added)}, which {like.path.name} lacks; --partial runs without them"

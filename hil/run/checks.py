@@ -1,13 +1,15 @@
 """The `check` fixture."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from hil.errors import InputError
 from hil.results.records import CheckRecord, ConditionValues
 from hil.results.report.unit import check_line
+from hil.run.by_hand import superseded, under_real_loads
 from hil.run.ledger import Ledger
 from hil.run.verdict import Trouble, Troubles
 from hil.spec.limits import Limits
@@ -16,6 +18,7 @@ from hil.spec.verdict import decide, limit_from_table, limit_in_place
 
 if TYPE_CHECKING:
     from hil.bench.life import LifeCycle
+    from hil.bench.parts import Parts
 
 
 def _condition(value: Value) -> float | str:
@@ -48,7 +51,31 @@ class Check:
         conditions: ConditionValues = self._life.bench.conditions if self._life else {}
         if at:
             conditions |= {str(name): _condition(one) for name, one in at.items()}
+        if self._life and self._life.rig.fixture.by_hand:
+            return self._by_hand(
+                self._life.parts, lambda one, under: self._judge(id, one, min, max, under), value, conditions
+            )
         return self._keep(self._judge(id, value, min, max, conditions))
+
+    def _by_hand(
+        self,
+        parts: "Parts",
+        judge: Callable[[Value, ConditionValues], CheckRecord],
+        value: Value,
+        asked: ConditionValues,
+    ) -> bool:
+        """A reading that is rejected just after a move is probed once more."""
+        check = judge(value, asked)
+        if check.outcome in self._rejects:
+            try:
+                again = parts.volts.again(value)
+            except BaseException:
+                self._keep(check)  # with no second reading, the first one counts
+                raise
+            if again:
+                self._ledger.add_check(superseded(check))
+                value, check = again, judge(again, asked)
+        return self._keep(under_real_loads(check, parts, self._limits, partial(judge, value)))
 
     def _judge(
         self, id: str, value: Value, low: Value | None, high: Value | None, conditions: ConditionValues

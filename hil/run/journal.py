@@ -35,5 +35,10 @@ class UnitJournal(Journal):
         xs, ys = np.array(x, "<f8").tobytes(), np.array(values, "<f8").tobytes()
         self._ledger.add_trace(TraceRecord(self._ledger.test, name, about, xs, ys))
 
+    def moved(self, text: str) -> None:
+        about = self._ledger.record.about
+        about["moves"] = about.get("moves", 0) + 1
+        about.setdefault("moved", []).append(text)
+
     def ask(self, text: str) -> str | None:
         return self._operator(text)

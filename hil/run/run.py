@@ -17,7 +17,7 @@ from hil.run.settings import Settings
 from hil.run.unit import Unit
 from hil.run.verdict import Trouble, status_of
 from hil.safety.signals import Interrupts
-from hil.spec.plan import Plan
+from hil.spec.plan import Partial, Plan
 from hil.version import __version__
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class Run:
         self.extra_roles: list[str] = []
         self.backend: Backend | None = None  # in place of the one that the settings name
         self.warns = True  # False where nobody would read a warning
+        self.lacking: dict[Plan, dict[str, str]] = {}  # for each test that the station cannot run, what it needs
         self._lost: StoreError | None = None
         self._plans: dict[Path, Plan] = {}
         self._lives: dict[Plan, LifeCycle] = {}
@@ -60,6 +61,11 @@ class Run:
 
         return load_station(path)
 
+    @cached_property
+    def cut_to(self) -> "Station | None":
+        """The station that fixtures are cut down to."""
+        return self.station if self.settings.partial else None
+
     @property
     def lost(self) -> StoreError | None:
         """A result that could not be stored. The run must stop."""
@@ -67,7 +73,8 @@ class Run:
 
     def plan(self, folder: Path) -> Plan:
         if folder not in self._plans:
-            self._plans[folder] = Plan(folder, self.settings.limits, self.settings.option)
+            partial = Partial(self.cut_to, self.settings.selection == "production") if self.cut_to else None
+            self._plans[folder] = Plan(folder, self.settings.limits, self.settings.option, partial)
         return self._plans[folder]
 
     def prepare(self, plans: Sequence[Plan]) -> None:
@@ -84,10 +91,18 @@ class Run:
         if settings.record and plans and not chips:
             raise InputError("--record needs a plan with a chip.toml: without a bench there is no traffic")
         for plan in chips:
-            if plan not in self._lives:
-                self._lives[plan] = self._build(plan, chips)
+            if plan not in self._warnings:
+                if not self.cannot_power(plan):
+                    self._lives[plan] = self._build(plan, chips)
                 self._warn(plan)
         _ = self.store
+
+    def cannot_power(self, plan: Plan) -> str:
+        """What the station would need for that, if so."""
+        from hil.spec.partial import SmallFixture
+
+        fixture = plan.fixture
+        return f"needs {fixture.unpowered}" if isinstance(fixture, SmallFixture) and fixture.unpowered else ""
 
     def _build(self, plan: Plan, plans: Sequence[Plan]) -> "LifeCycle":
         from hil.bench.life import LifeCycle
@@ -114,9 +129,21 @@ class Run:
             self.failure = error
 
     def _warn(self, plan: Plan) -> None:
-        from hil.run.benches import warnings_about
+        from hil.run.benches import added_by_simulator, warnings_about
+        from hil.run.survey import left_out, survey
 
-        warnings = self._warnings[plan] = warnings_about(plan, self._lives[plan].rig) if self.warns else []
+        warnings = self._warnings[plan] = []
+        if self.warns and plan in self._lives:
+            warnings += warnings_about(plan, self._lives[plan].rig)
+            if (
+                self.settings.like
+                and self.station
+                and (added := added_by_simulator(self._lives[plan].rig, self.station))
+            ):
+                warnings.append(added)
+        if self.cut_to and plan in self._lives and plan not in self.lacking:
+            self.lacking[plan] = survey(plan, self.settings).lacking
+        warnings += left_out(plan, self.lacking.get(plan, {}))
         if overdue := self.vet_calibration(plan):
             warnings.append(overdue)
         for warning in warnings:
@@ -215,6 +242,11 @@ class Run:
         if life:
             record.about |= life.insert(record.serial, changes, defects)
         unit = Unit(plan, record, self.store, self.interrupts, life, planned, left_out)
+        if plan.has_chip and not life:
+            unit.note(Trouble.GAP, why := f"no test ran: the part {self.cannot_power(plan)}")
+            unit.troubles.stopped = why
+        elif lacking := self.lacking.get(plan):
+            unit.note(Trouble.GAP, f"the station lacks instruments for {len(lacking)} of the tests")
         if life:
             from hil.run.journal import UnitJournal
 

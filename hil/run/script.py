@@ -109,7 +109,9 @@ def open_bench(
         raise InputError("say which bench: either station=FILE for real instruments, or sim=True for simulated ones")
     if len(folders := find_plans([str(plan)])) != 1:
         raise InputError("open_bench takes one plan")
-    settings = Settings(sim, Path(station) if station else None, option=list(options), seed=seed, defect=list(defects))
+    settings = Settings(
+        sim=sim, station=Path(station) if station else None, option=list(options), seed=seed, defect=list(defects)
+    )
     run = Run(settings, [_Warnings()])
     run.interrupts = _EveryInterrupt()
     if not (chosen := run.plan(folders[0])).has_chip:

@@ -26,6 +26,7 @@ def _option(kind: type, help: str, metavar: str = "", default: Any = None, simul
 class Settings:
     sim: bool = _option(bool, "Run on simulated instruments and a model of the chip.")
     station: Path | None = _option(Path, "Run on the instruments that this station file names.", "FILE")
+    partial: bool = _option(bool, "Use only the station's instruments, and the operator's hands for relays it lacks.")
     out: Path | None = _option(Path, "The folder for results and reports (results).", "DIR")
     serial: str = _option(str, "The part's serial number.", "SN", "")
     lot: str = _option(str, "The lot. It makes the production selection the default.", "ID", "")
@@ -86,6 +87,10 @@ class Settings:
     def vet(self) -> None:
         if self.sim and self.station:
             raise InputError("give --sim or --station, not both; --like FILE simulates a station's models")
+        if self.partial and not (self.station or self.like):
+            raise InputError("--partial needs the station's file: give --station FILE, or --sim --like FILE")
+        if self.partial and self.sites > 1:
+            raise InputError("--partial is for one socket; leave out --sites")
         for option in OPTIONS:
             if option.metadata["simulator"] and not self.sim and option.name in self.given():
                 raise InputError(f"--{option.name.replace('_', '-')} works only with --sim")

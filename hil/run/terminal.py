@@ -88,6 +88,8 @@ class Terminal(Observer):
                 progress.stop()
         record = unit.record
         counts = ", ".join(f"{count} {word}" for word, count in sorted(self._counts.items()))
+        if moves := record.about.get("moves"):
+            counts += f"; {moves} moves by hand"
         line = f"{record.plan} {record.serial}{simulated_mark(record.simulated)}: {counts or 'no checks'}"
         self.say(line + (f"; {record.reason.splitlines()[0]}" if record.reason else ""), record.verdict)
         if not self.brief and record.bench_seconds:

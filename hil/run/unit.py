@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from hil.errors import BenchError, HilError, InputError, StoreError, users_line
+from hil.errors import BenchError, HilError, InputError, Lacking, StoreError, users_line
 from hil.results.records import TestRecord, UnitRecord
 from hil.results.store import Store
 from hil.run.checks import Check
@@ -34,6 +34,7 @@ class Unit:
         self.plan, self.record, self.life, self._interrupts = plan, record, life, interrupts
         self.planned, self.left_out, self.done = planned, left_out, 0
         self.bad_input = False
+        self.lacked: Lacking | None = None
         self.troubles = Troubles()
         if left_out:
             self.troubles.first[Trouble.GAP] = left_out
@@ -61,7 +62,8 @@ class Unit:
         self.troubles.note(kind, reason)
 
     def note_skip(self) -> None:
-        self.note(Trouble.GAP, f"{self.test} was skipped")
+        if self.troubles.outcome != "skipped":  # or else the reason is known already
+            self.note(Trouble.GAP, f"{self.test} was skipped")
 
     def note_exception(self, error: BaseException) -> None:
         if isinstance(error, KeyboardInterrupt | SystemExit | StoreError):
@@ -70,6 +72,9 @@ class Unit:
             self.bad_input = True
             place = "" if ", line " in str(error) else users_line(error)
             self.note(Trouble.FAULT, f"{place}{error}")
+        elif isinstance(error, Lacking):
+            self.lacked = error
+            self.note(Trouble.GAP, f"{self.test} {error}")
         elif isinstance(error, HilError):
             self.note(Trouble.FAULT, str(error))
         elif type(error).__name__ in ("Skipped", "SkipTest"):

@@ -30,6 +30,8 @@ BENCH_FAULTS = {
     "supply_in_limit": "the supplies limit far below their setting",
     "no_trigger": "the scope never triggers",
     "adapter_unplugged": "the FT232H is pulled out once the part is in",
+    "slipped_probe": "the operator's DMM lead misses each pin until it is probed once more",
+    "forgotten_resistor": "the operator fits no load resistor",
 }
 Pairs = list[tuple[str, str]]
 
@@ -48,18 +50,21 @@ def defects_of(kind: type[ChipModel]) -> dict[str, str]:
 
 
 class World:
-    def __init__(self, plan: Plan, models: Mapping[str, str], seed: int, vcd: Path | None = None) -> None:
-        """`models` gives the model that fills each role."""
+    def __init__(
+        self, plan: Plan, models: Mapping[str, str], seed: int, vcd: Path | None = None, model_optional: bool = False
+    ) -> None:
+        """`models` gives the model that fills each role. With `model_optional` the socket may stay empty."""
         self.fixture = fixture = plan.fixture
-        self.kind, self.seed = model_of(plan), seed
+        self.kind = ChipModel if model_optional and not plan.module("model") else model_of(plan)
+        self.seed = seed
         self.clock = VirtualClock()
         self.circuit = Circuit(self.clock)
         self.circuit.pins = set(plan.chip.pins)
         self.instruments: dict[str, BenchInstrument] = {}
         self.adapters: dict[str, SimulatedFT232H] = {}
         self.operated: dict[Port, None] = {}  # every relay that has closed for this part
-        self._faults: Collection[str] = ()
-        self._closed: set[Port] = set()
+        self.faults: Collection[str] = ()
+        self.closed: set[Port] = set()
         self._contacts = _contacts(fixture)
         self._part: object = None
         self._dump = None
@@ -69,7 +74,7 @@ class World:
             self._dump = Dump(vcd, fixture, self.circuit)
         self._add_parts()
         for port in self._contacts:
-            self._operate(port, False)
+            self.operate(port, False)
         for pin in fixture.logic:
             self._hand_over(pin)
         for role, model in models.items():
@@ -97,9 +102,9 @@ class World:
         metered = {step.source for step in self.fixture.power if step.ammeter}
         for terminal, routes in self.fixture.routes.items():
             for node in (node for node, relay in routes.items() if relay is None and terminal not in metered):
-                circuit.contact("wire", _lead(terminal), node, True)
+                circuit.contact("wire", _lead(self.fixture, terminal), node, True)
             if terminal.kind == "dmm":
-                circuit.contact("lead", str(terminal), _lead(terminal), True)
+                circuit.contact("lead", str(terminal), _lead(self.fixture, terminal), True)
 
     def _add_adapter(self, role: str) -> None:
         lines = Lines(role, self.fixture, self.circuit, self._switch)
@@ -117,7 +122,7 @@ class World:
         if isinstance(instrument, Keysight34970A):
             cards = {int(name[-3:]): card for name, card in self.fixture.cards.items() if name[:-4] == role}
             scanned = (
-                _lead(terminal)
+                _lead(self.fixture, terminal)
                 for terminal, routes in self.fixture.routes.items()
                 for relay in routes.values()
                 if relay and relay.role == role and CARDS[self.fixture.cards[relay.card]] == "multiplexer"
@@ -126,21 +131,21 @@ class World:
         instrument.connect()
 
     def _switch(self, name: str, closed: bool) -> None:
-        self._operate(self.fixture.switches[name].by, closed)
+        self.operate(self.fixture.switches[name].by, closed)
 
     def _relay(self, role: str, channel: int, closed: bool) -> None:
         port = Port(role, channel)
         if closed:
             self.operated[port] = None
-        if f"relay_stuck_{'open' if closed else 'closed'}:{port}" not in self._faults:
-            self._operate(port, closed)
+        if f"relay_stuck_{'open' if closed else 'closed'}:{port}" not in self.faults:
+            self.operate(port, closed)
 
-    def _operate(self, port: Port, closed: bool) -> None:
+    def operate(self, port: Port, closed: bool) -> None:
         joins, breaks = self._contacts.get(port, ([], []))
         for pairs, state in ((joins, closed), (breaks, not closed)):
             for a, b in pairs:
                 self.circuit.contact(port, a, b, state)
-        self._closed = self._closed | {port} if closed else self._closed - {port}
+        self.closed = self.closed | {port} if closed else self.closed - {port}
         for _, pin in joins:
             if pin in self.fixture.logic:
                 self._hand_over(pin)
@@ -148,7 +153,7 @@ class World:
     def _hand_over(self, pin: str) -> None:
         """A source's relay on a logic pin is a changeover: it takes the pin from the adapter's line."""
         taken = any(
-            self.fixture.routes[terminal][pin] in self._closed for terminal in self.fixture.terminals(pin, SOURCES)
+            self.fixture.routes[terminal][pin] in self.closed for terminal in self.fixture.terminals(pin, SOURCES)
         )
         self.circuit.contact("line", line_node(pin), pin, not taken)
 
@@ -164,22 +169,22 @@ class World:
     def insert(self, serial: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
         """Put a part in the socket. The same seed and serial give the same part."""
         self.vet(changes, defects)
-        self._faults = [self._aimed(name) for name in defects]
+        self.faults = [self._aimed(name) for name in defects]
         supplies = [step.source.role for step in self.fixture.power]
         # The noise follows from the part and not from those before it; only a part tested again gets fresh noise.
         again, self._part = self._part == (serial, changes, defects), (serial, changes, defects)
         for role, instrument in self.instruments.items():
             if not again:
                 instrument.random.seed(f"{self.seed}:{role}:{serial}")
-            instrument.faults = self._faults if kind_of(role) == "scope" or role in supplies else ()
+            instrument.faults = self.faults if kind_of(role) == "scope" or role in supplies else ()
             if isinstance(instrument, Keysight34970A):  # a new part also means that welded relays were mended
                 for port in [
-                    port for port in self._closed if port.role == role and port.channel not in instrument.closed
+                    port for port in self.closed if port.role == role and port.channel not in instrument.closed
                 ]:
-                    self._operate(port, False)
+                    self.operate(port, False)
         for terminal in self.fixture.routes:
             if terminal.kind == "dmm":
-                self.circuit.contact("lead", str(terminal), _lead(terminal), "open_probe" not in defects)
+                self.circuit.contact("lead", str(terminal), _lead(self.fixture, terminal), "open_probe" not in defects)
         for adapter in self.adapters.values():
             adapter.plugged = "adapter_unplugged" not in defects
         self.operated.clear()
@@ -192,7 +197,7 @@ class World:
         name, _, channel = fault.partition(":")
         if not name.startswith("relay_stuck"):
             return fault
-        relays = [port for key, port in self.fixture.relays() if key.startswith("routes.dmm")]
+        relays = [port for key, port in self.fixture.relays() if key.startswith("routes.dmm") and port.kind == "mux"]
         if (port := Port.parse(channel) if channel else next(iter(relays), None)) not in self._contacts:
             raise InputError(f"{fault}: the fixture uses no such relay")
         return f"{name}:{port}"
@@ -201,6 +206,10 @@ class World:
         """What the part has suffered since this was last asked."""
         found, self.circuit.seat.stresses = self.circuit.seat.stresses, []
         return found
+
+    def is_on(self, terminal: Port) -> bool:
+        source = self.instruments[terminal.role]
+        return isinstance(source, Source) and source.is_on(terminal.channel)
 
     def outputs_on(self) -> list[str]:
         return [
@@ -220,9 +229,9 @@ def _feed(pin: str) -> str:
     return f"{pin}@feed"
 
 
-def _lead(terminal: Port) -> str:
-    """The fixture's end of an instrument's lead. Only the DMM's can come off."""
-    return f"{terminal}@lead" if terminal.kind == "dmm" else str(terminal)
+def _lead(fixture: Fixture, terminal: Port) -> str:
+    """The fixture's end of an instrument's lead. The DMM's can come off, and a spare supply's has a jumper."""
+    return f"{terminal}@lead" if terminal.kind == "dmm" or terminal in fixture.lead_ammeters else str(terminal)
 
 
 def _contacts(fixture: Fixture) -> dict[Port, tuple[Pairs, Pairs]]:
@@ -232,9 +241,12 @@ def _contacts(fixture: Fixture) -> dict[Port, tuple[Pairs, Pairs]]:
     for terminal, routes in fixture.routes.items():
         for node, relay in routes.items():
             if relay:
-                contacts[relay] = ([(_lead(terminal), _feed(node) if (terminal, node) in fed else node)], [])
+                contacts[relay] = ([(_lead(fixture, terminal), _feed(node) if (terminal, node) in fed else node)], [])
     for step in fixture.power:
         if step.ammeter:
             contacts[step.ammeter.insert] = ([(_feed(step.pin), "dmm.I+"), ("dmm.I-", step.pin)], [])
             contacts[step.ammeter.bypass] = ([], [(_feed(step.pin), step.pin)])
+    for source, ammeter in fixture.lead_ammeters.items():
+        contacts[ammeter.insert] = ([(str(source), "dmm.I+"), ("dmm.I-", _lead(fixture, source))], [])
+        contacts[ammeter.bypass] = ([], [(str(source), _lead(fixture, source))])
     return contacts

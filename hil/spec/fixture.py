@@ -3,10 +3,11 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from functools import cache, cached_property
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from hil.errors import InputError, suggest
 from hil.spec.chip import Chip
@@ -14,6 +15,7 @@ from hil.spec.reading import Reading
 from hil.spec.tomlfile import Amps, Document, Ohms, Seconds, Section, Volts, parsed, read_toml, validated
 
 GROUND = "GND"
+HAND = "hand"  # the role of the operator, who works the routes and switches that say so
 KINDS = ("dmm", "supply", "smu", "load", "generator", "scope", "mux", "ftdi", "chamber")
 SOURCES = ("supply", "smu", "load", "generator")
 LINES = [f"AD{n}" for n in range(8)] + [f"AC{n}" for n in range(8)]
@@ -37,6 +39,8 @@ class Port(NamedTuple):
 
     @classmethod
     def parse(cls, text: str | float) -> "Port":
+        if text == HAND:
+            return BY_HAND
         role, _, channel = (f"mux.{text}" if str(text).isdigit() else str(text)).partition(".")
         kind = kind_of(role)
         if kind == "ftdi" and channel not in LINES:
@@ -49,14 +53,19 @@ class Port(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return kind_of(self.role)
+        return HAND if self.role == HAND else kind_of(self.role)
 
     @property
     def card(self) -> str:
         return f"{self.role}.{self.channel // 100}00"
 
     def __str__(self) -> str:
+        if self.role == HAND:
+            return HAND
         return f"{self.role}.{LINES[self.channel] if self.kind == 'ftdi' else self.channel}"
+
+
+BY_HAND = Port(HAND, 0)  # until `number_hands` gives each a channel of its own
 
 
 def _port(*kinds: str) -> object:
@@ -68,7 +77,7 @@ def _port(*kinds: str) -> object:
     return parsed(parse)
 
 
-Relay = Annotated[Port, _port("mux")]
+Relay = Annotated[Port, _port("mux", HAND)]
 Line = Annotated[Port, _port("ftdi")]
 Source = Annotated[Port, _port(*SOURCES)]
 Terminal = Annotated[Port, _port(*SOURCES, "dmm", "scope")]
@@ -80,13 +89,18 @@ class Ammeter(Section):
     bypass: Relay  # normally closed; the channel opens it
 
 
+def _by_hand(ammeter: object) -> object:
+    """With a jumper in the bypass's place."""
+    return {"insert": HAND, "bypass": HAND} if ammeter == HAND else ammeter
+
+
 class Power(Section):
     pin: str
     source: Annotated[Port, _port("supply", "smu")]
     voltage: Volts
     limit: Amps
     settle: Seconds = 0.0
-    ammeter: Ammeter | None = None
+    ammeter: Annotated[Ammeter | None, BeforeValidator(_by_hand)] = None
 
 
 class Logic(Section):
@@ -100,7 +114,7 @@ class Logic(Section):
 
 
 class Switch(Section):
-    by: Annotated[Port, _port("mux", "ftdi")]  # a relay channel, or a line that works an analog switch
+    by: Annotated[Port, _port("mux", "ftdi", HAND)]  # a relay, a line that works an analog switch, or jumpers
     joins: list[tuple[str, str]] = []
     breaks: list[tuple[str, str]] = []
 
@@ -150,7 +164,43 @@ class Fixture(Document):
     def roles(self) -> list[str]:
         ports = [*self.routes, *(port for _, port in [*self.relays(), *self.lines()])]
         meters = {"dmm"} if any(step.ammeter for step in self.power) else set()
-        return sorted({port.role for port in ports} | meters)
+        return sorted({port.role for port in ports if port.role != HAND} | meters)
+
+    @cached_property
+    def by_hand(self) -> bool:
+        """Whether an operator has anything to move."""
+        return any(port.role == HAND for _, port in self.relays())
+
+    def moved_by_hand(self, terminal: Port) -> bool:
+        return any(route and route.role == HAND for route in self.routes[terminal].values())
+
+    @cached_property
+    def lead_ammeters(self) -> dict[Port, Ammeter]:
+        """A spare supply channel that is moved by hand has a jumper in its lead, since its own ammeter is coarse."""
+        dmm, feeds = Port("dmm", 1), [step.source for step in self.power]
+        if dmm not in self.routes or not self.moved_by_hand(dmm):
+            return {}
+        spare = [port for port in self.routes if port.kind == "supply" and port not in feeds]
+        channels = count(1 + max(port.channel for _, port in self.relays() if port.role == HAND))
+        return {
+            port: Ammeter.model_construct(insert=Port(HAND, next(channels)), bypass=Port(HAND, next(channels)))
+            for port in spare
+            if self.moved_by_hand(port) and port not in self.reversed
+        }
+
+    @cached_property
+    def ammeters(self) -> dict[Port, Ammeter]:
+        """By the source whose current each measures."""
+        return {step.source: step.ammeter for step in self.power if step.ammeter} | self.lead_ammeters
+
+    def stands_in(self, terminal: Port, node: str) -> bool:
+        """Whether this supply channel reaches the node only in place of an instrument that the station lacks."""
+        return False
+
+    def takes_resistor(self, node: str) -> bool:
+        """Whether a load on this node is a resistor that the operator fits."""
+        probed = any(map(self.moved_by_hand, self.terminals(node, ("dmm",))))
+        return probed and not self.terminals(node, ("smu", "load"))
 
     @cached_property
     def supplies(self) -> dict[str, Power]:
@@ -204,11 +254,28 @@ def load_fixture(path: Path, chip: Chip, options: Collection[str] = ()) -> Fixtu
     fixture.cards = {name if "." in name else f"mux.{name}": card for name, card in fixture.cards.items()}
     for step in fixture.power:
         fixture.routes.setdefault(step.source, {}).setdefault(step.pin, None)
+    number_hands(fixture)
     _check_names(fixture, chip)
     _check_relays(fixture)
     _check_parts(fixture)
     fixture.parts = [p for p in fixture.parts if p.unless not in options and (p.when is None or p.when in options)]
     return fixture
+
+
+def number_hands(fixture: Fixture) -> None:
+    """Each thing that is done by hand gets a channel, and is from then on treated as a relay is."""
+    channels = count(1)
+
+    def numbered(port: Port) -> Port:
+        return Port(HAND, next(channels)) if port.role == HAND else port
+
+    for routes in fixture.routes.values():
+        routes.update({node: numbered(route) for node, route in routes.items() if route})
+    for switch in fixture.switches.values():
+        switch.by = numbered(switch.by)
+    for step in fixture.power:
+        if ammeter := step.ammeter:
+            step.ammeter = Ammeter.model_construct(insert=numbered(ammeter.insert), bypass=numbered(ammeter.bypass))
 
 
 def _check_names(fixture: Fixture, chip: Chip) -> None:
@@ -221,6 +288,8 @@ def _check_names(fixture: Fixture, chip: Chip) -> None:
     supplies = [step.pin for step in fixture.power]
     for index, step in enumerate(fixture.power, 1):
         known(f"power.{index}.pin", [step.pin], chip.pins, f"a pin of the {chip.name}")
+        if step.ammeter and (step.ammeter.insert.role == HAND) != (step.ammeter.bypass.role == HAND):
+            raise fixture.mistake(f"power.{index}.ammeter", 'it is two relays, or "hand"')
         if sum(step.pin == other.pin or step.source == other.source for other in fixture.power) > 1:
             raise fixture.mistake(f"power.{index}", "its pin or its source is in another step too")
     if fixture.power_down is not None and sorted(fixture.power_down) != sorted(supplies):
@@ -229,6 +298,8 @@ def _check_names(fixture: Fixture, chip: Chip) -> None:
         known(f"routes.{terminal}", routes, nodes, node)
         if len(routes) > 1 and None in routes.values():
             raise fixture.mistake(f"routes.{terminal}", "a terminal that is wired to one pin cannot reach others")
+        if len({route.role == HAND for route in routes.values() if route}) > 1:
+            raise fixture.mistake(f"routes.{terminal}", 'its routes must all be relays, or all "hand"')
     for pin, logic in fixture.logic.items():
         known(f"logic.{pin}", [pin], nodes, node)
         known(f"logic.{pin}.translator", [logic.translator], supplies, "a supply pin")
@@ -246,8 +317,8 @@ def _check_relays(fixture: Fixture) -> None:
     for key, port in [*fixture.relays(), *fixture.lines()]:
         if used.setdefault(port, key) != key:
             raise fixture.mistake(key, f"{port} is already used by {used[port]}")
-        if key.startswith("routes") and port.kind != "mux":
-            raise fixture.mistake(key, 'a route is a relay channel or "wired"')
+        if key.startswith("routes") and port.kind not in ("mux", HAND):
+            raise fixture.mistake(key, 'a route is a relay channel, "hand" or "wired"')
         if port.kind == "mux" and fixture.cards.get(port.card) not in CARDS:
             raise fixture.mistake("cards", f"{port.card} must be one of {', '.join(CARDS)}, for {key}")
         if port.kind == "mux" and CARDS[fixture.cards[port.card]] == "multiplexer" and not key.startswith("routes.dmm"):

@@ -9,7 +9,7 @@ from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hil.errors import InputError, suggest, users_line
 from hil.spec.content import BUNDLED, folders
@@ -18,15 +18,26 @@ from hil.spec.limits import Limits, load_limits
 if TYPE_CHECKING:
     from hil.spec.chip import Chip
     from hil.spec.fixture import Fixture
+    from hil.spec.station import Station
 
 # What each of a plan's hashes is of, in words.
 HASHED = {"plan": "the plan's code", "limits": "the limits", "chip": "chip.toml", "fixture": "the fixture"}
 
 
+class Partial(NamedTuple):
+    """The plan is to use only this station's instruments."""
+
+    station: "Station"
+    production: bool = False
+
+
 class Plan:
     """Only the tests are required: checks with their limits in place need no other file."""
 
-    def __init__(self, folder: Path, limits: Path | None = None, options: Collection[str] = ()) -> None:
+    def __init__(
+        self, folder: Path, limits: Path | None = None, options: Collection[str] = (), partial: Partial | None = None
+    ) -> None:
+        self._partial = partial
         self.folder, self.name = folder, folder.name
         self.has_chip = (folder / "chip.toml").is_file()
         self.options = sorted(options)
@@ -43,6 +54,15 @@ class Plan:
 
     @cached_property
     def fixture(self) -> "Fixture":
+        if not self._partial:
+            return self._whole_fixture()
+        from hil.spec.partial import cut_down
+        from hil.spec.station import Profiles
+
+        station, production = self._partial
+        return cut_down(self._whole_fixture(), station, Profiles(self.folder, station.path), production)
+
+    def _whole_fixture(self) -> "Fixture":
         from hil.spec.fixture import load_fixture
 
         # The chip's name serves a copy of a plan in a folder that is called something else.

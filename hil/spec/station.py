@@ -13,6 +13,10 @@ from hil.spec.profile import Profile, load_profile
 from hil.spec.tomlfile import Celsius, Document, Seconds, Section, read_toml, validated
 
 ADAPTER = "FT232H"
+_MISSING = (
+    "missing; this plan needs a table of that name with a model and a resource. "
+    "With --partial it uses only the instruments that the station has, and you move the leads"
+)
 
 
 class Entry(Section):
@@ -30,11 +34,12 @@ class Station(Document):
     mains: Literal[50, 60] = 50
     slack: Seconds = Field(default=0.5, le=60)  # how long the host or a link may stall without spoiling a test
     simulated: bool = False
+    hands: str = Field(default="", pattern=r"^(sim://127\.0\.0\.1:\d{1,5})?$")  # where a served bench hears of moves
     instruments: dict[str, Entry] = {}
 
     def entry(self, role: str) -> Entry:
         if role not in self.instruments:
-            raise self.mistake(role, "missing; this plan needs a table of that name with a model and a resource")
+            raise self.mistake(role, _MISSING)
         return self.instruments[role]
 
 

@@ -27,7 +27,7 @@ class _Rehearsal(Sources):
             self.supply(pin, value)
         for name, value in point.items():
             if name.startswith("I_"):
-                if value:
+                if value and not self._fixture.takes_resistor(name[2:]):
                     self.load(name[2:], value)
             elif name not in volts:
                 self.force(name, value, FORCE_LIMIT)
@@ -37,7 +37,9 @@ def axis_names(fixture: Fixture) -> list[str]:
     supplies = [step.pin for step in fixture.power]
     reached = [(port.kind, node) for port, nodes in fixture.routes.items() for node in nodes if node not in supplies]
     forced = [node for kind, node in reached if kind in ("smu", "supply")]
-    loaded = [f"I_{node}" for kind, node in reached if kind in ("smu", "supply", "load")]
+    loaded = [
+        f"I_{node}" for kind, node in reached if kind in ("smu", "supply", "load") or fixture.takes_resistor(node)
+    ]
     return list(dict.fromkeys(["TEMP", *supplies, *loaded, *forced]))
 
 

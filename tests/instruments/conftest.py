@@ -9,7 +9,7 @@ from hil.sim.instruments import simulator_for
 from hil.sim.solver import Drive
 from hil.sim.visa import address, resource_manager
 from hil.spec.profile import load_profile
-from hil.visa import driver_for
+from hil.visa import instrument_for
 from hil.visa.link import Link
 
 ROOT = Path(__file__).parents[2]
@@ -46,7 +46,7 @@ class Alone:
         manager = resource_manager({"it": self.sim})
         link = Link("it", self.profile, address("it"), lambda: manager.open_resource(address("it")))
         link.open()
-        return driver_for(self.profile)(link, self.clock)
+        return instrument_for(self.profile)(link, self.clock)
 
     @cached_property
     def driver(self):

@@ -18,10 +18,12 @@ from typing import Any, NamedTuple, Self
 
 from hil.errors import InputError, suggest
 from hil.sim.models import simulated_model
+from hil.sim.operator import SimulatedOperator
 from hil.sim.server.faults import Fault
+from hil.sim.server.hands import HandsPort
 from hil.sim.server.ports import HOST, Listener, ScpiPort, UsbPort
 from hil.sim.world import DEFAULT_MODELS, World
-from hil.spec.fixture import kind_of
+from hil.spec.fixture import HAND, kind_of
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles, Station
 
@@ -87,6 +89,8 @@ class ServedBench:
     async def _start(self) -> None:
         self.ports |= {role: ScpiPort(one, self, self._crashed) for role, one in self.world.instruments.items()}
         self.ports |= {role: UsbPort(one, self, self._crashed) for role, one in self.world.adapters.items()}
+        if self.world.fixture.by_hand:
+            self.ports[HAND] = HandsPort(SimulatedOperator(self.world), self, self._crashed)
         for port in self.ports.values():
             await port.listen()
         self._ticker = asyncio.create_task(self._tick())
@@ -160,6 +164,8 @@ class ServedBench:
         lines = ["# Written by hil sim. These addresses last as long as that process does."]
         lines += ['name = "simulator"', "simulated = true", f'acceptance = "{like.acceptance}"']
         lines += [f"ambient = {like.ambient:g}", f'slack = "{slack:g} s"']
+        if HAND in self.ports:
+            lines.append(f'hands = "{self.ports[HAND].address}"')
         for role, model in self.models.items():
             lines += ["", f"[{json.dumps(role, ensure_ascii=False) if not role.isascii() else role}]"]
             lines += [f"model = {json.dumps(model)}", f'resource = "{self.ports[role].address}"']

@@ -1,0 +1,151 @@
+"""Loads made of resistors, on a bench that has no SMU or electronic load for a pin."""
+
+from math import inf
+from typing import NamedTuple
+
+from hil.bench.rig import Rig
+from hil.bench.routers.hands import Hands
+from hil.bench.settling import Settling
+from hil.bench.sources import Sources
+from hil.bench.voltmeter import DEAD, Voltmeter
+from hil.errors import BenchError, InputError, Lacking
+from hil.spec.formula import Values
+from hil.spec.hands import TOLERANCE, Resistor, standard_values
+from hil.spec.limits import Row
+from hil.spec.plan import Plan
+from hil.spec.reading import InvalidReading, Reading
+from hil.spec.units import format_quantity
+from hil.visa.source import Source
+
+RATINGS = (0.25, 0.5, 1, 2, 3, 5, 10)  # watts; a resistor is run at half its rating at most
+MEASURED = 0.02  # the share by which a rail that was measured may move under its load
+FARTHEST = 2.0  # the factor by which the current may differ from the one asked for
+
+
+class Span(NamedTuple):
+    """Of magnitudes."""
+
+    low: float
+    high: float
+
+
+class Resistors:
+    def __init__(
+        self, plan: Plan, rig: Rig, hands: Hands, settling: Settling, sources: Sources, voltmeter: Voltmeter
+    ) -> None:
+        self._rows, self._rig, self._hands = plan.limits.rows, rig, hands
+        self._settling, self._sources, self._voltmeter = settling, sources, voltmeter
+        self._asked: dict[str, float] = {}
+
+    def __contains__(self, pin: str) -> bool:
+        return pin in self._hands.resistors
+
+    def asked(self) -> dict[str, float]:
+        """As conditions."""
+        return {f"I_{pin}": self._asked[pin] for pin in self._hands.resistors}
+
+    def load(self, pin: str, amps: float, toward: float, present: Values) -> None:
+        """With the standard value that comes nearest, while any good part's current stays inside the rows' ranges."""
+        self._sources.stood_in = True
+        if toward:
+            raise Lacking("smu", f"to load {pin} towards {format_quantity(toward, 'V')}")
+        if pin in self._sources.applied:
+            self._sources.release(pin)
+        rows = self._rows_about(pin, present)
+        volts = self._rail(pin, amps, rows, present)
+        ohms = _choose(abs(amps), volts, _allowed(f"I_{pin}", amps, rows))
+        watts = [rating for rating in RATINGS if ohms and rating >= 2 * volts.high**2 / ohms]
+        if not (ohms and watts):
+            raise Lacking("smu", f"since no resistor draws {format_quantity(amps, 'A')} from {pin}")
+        self._asked[pin], self._hands.resistors[pin] = amps, Resistor(ohms, watts[0])
+        self._settling.changed()
+
+    def release(self, *pins: str) -> None:
+        for pin in pins:
+            if self._hands.resistors.pop(pin, None):
+                self._settling.changed()
+
+    def _rows_about(self, pin: str, present: Values) -> list[Row]:
+        """Those with a limit and a condition on this load, whose other conditions hold."""
+        found = []
+        for row in self._rows:
+            want = row.conditions.wanted.get(f"I_{pin}")
+            if row.asserted and isinstance(want, tuple):
+                inside = want[0] if want[0] > -inf else want[1]
+                if not row.conditions.unmet({**present, f"I_{pin}": inside}):
+                    found.append(row)
+        return found
+
+    def _rail(self, pin: str, amps: float, rows: list[Row], present: Values) -> Span:
+        """What a good part gives: from a row, since the rail may not be on yet, and else from the DMM."""
+        ends = next(filter(None, (_window(row, present) for row in rows if pin in row.pins)), None)
+        if not ends:
+            volts = float(self._voltmeter.latest(pin))
+            if abs(volts) < DEAD:
+                why = f"{pin} is at 0 V and no row gives its voltage, so no load resistor can be chosen"
+                raise InvalidReading(Reading.missing("A", why))
+            ends = (volts * (1 - MEASURED), volts * (1 + MEASURED))
+        if ends[0] * amps < 0:
+            raise Lacking("smu", f"to drive a current into {pin}")
+        return Span(*sorted(map(abs, ends)))
+
+    def current(self, pin: str) -> Reading:
+        """Out of the pin, from its voltage."""
+        volts, ohms = self._voltmeter.latest(pin), self._hands.resistors[pin].ohms
+        amps = volts / Reading(ohms, "ohm", ohms * TOLERANCE)
+        if amps.valid:
+            self._prove_fitted(pin, volts.value * amps.value)
+        return amps
+
+    def flowing(self) -> dict[str, float]:
+        """As conditions. A dead rail gives 0."""
+        currents = {pin: self.current(pin) for pin in self._hands.resistors}
+        return {f"I_{pin}": float(f"{amps.value:.4g}") if amps.valid else 0.0 for pin, amps in currents.items()}
+
+    def _prove_fitted(self, pin: str, watts: float) -> None:
+        """A forgotten resistor would flatter the rail. No chip gives more power than its sources give it."""
+        most = 0.0
+        for applied in self._sources.applied.values():
+            if applied.terminal.kind == "generator":
+                return  # it does not tell its current
+            source = self._rig.use(applied.terminal.role, Source)
+            drawn = source.current(applied.terminal.channel, applied.limit, None)
+            most += abs(applied.volts) * (abs(drawn.value) + drawn.uncertainty)
+        if most < watts * (1 - 5 * TOLERANCE):
+            taken, given = (format_quantity(value, "W", 2) for value in (watts, most))
+            raise BenchError(f"the load resistor is not on {pin}: it would take {taken}, and the supplies give {given}")
+
+
+def _window(row: Row, present: Values) -> tuple[float, float] | None:
+    """The row's limits, if they are those of a rail."""
+    try:
+        low, _, high = row.at(present)
+    except InputError:
+        return None
+    if row.unit != "V" or low is None or high is None or low * high <= 0:
+        return None
+    return low, high
+
+
+def _allowed(name: str, amps: float, rows: list[Row]) -> Span:
+    """The range that the rows give around this current. With none, it is taken as the most that the pin may give."""
+    low, high = -inf, inf
+    for row in rows:
+        want = row.conditions.wanted[name]
+        if isinstance(want, tuple) and want[0] <= amps <= want[1]:
+            low, high = max(low, want[0]), min(high, want[1])
+    if amps < 0:
+        low, high = -high, -low
+    return Span(max(low, 0.0), abs(amps) if (low, high) == (-inf, inf) else high)
+
+
+def _choose(amps: float, volts: Span, allowed: Span) -> float | None:
+    ideal = (volts.low + volts.high) / 2 / amps
+    fitting = [
+        ohms
+        for ohms in standard_values(ideal)
+        if allowed.low <= volts.low / (ohms * (1 + TOLERANCE))
+        and volts.high / (ohms * (1 - TOLERANCE)) <= allowed.high
+        and ideal / FARTHEST <= ohms <= ideal * FARTHEST
+    ]
+    return min(fitting, key=lambda ohms: abs(ohms - ideal), default=None)
