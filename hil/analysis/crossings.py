@@ -60,7 +60,8 @@ def crossings(y: Samples, level: float, hysteresis: float, doubt: float, from_st
         running = np.concatenate(([0.0], times.cumsum()))
         times = np.abs(running[raw.searchsorted(after)] - running[raw.searchsorted(before)])
     slowness = (after - before) / (y[after] - y[before])
-    close = ((y >= level - doubt) & (y <= level + doubt)).nonzero()[0]
+    in_band = (side == 0).nonzero()[0]
+    close = in_band[np.abs(y[in_band] - level) <= doubt]
     lingered = close.searchsorted(after) - close.searchsorted(before, "right")
     return Crossings(times, slowness, np.maximum(lingered - 1 - 3 * doubt * np.abs(slowness), 0.0))
 

@@ -11,8 +11,9 @@ _BINS = 256
 _NEAREST_STATES = _BINS // 8  # states closer than this are ripple beside a pulse, not a step beside a spike
 _WIDEST_PLATEAU = _BINS // 16  # to each side, with its ringing and ripple
 _SURROUNDINGS = 5  # a plateau is judged against a band this many times as wide
-_MOST_PLATEAUS = 12  # each candidate costs a pass over the trace
 _CREST = 0.1  # the share of the amplitude in which a rounded top must linger
+_SHORTEST_CREST = 2.5  # samples; two equal ones may stand on either side of a far higher peak
+_SHORTEST_PLATEAU = 6  # samples; fewer may fall close together by chance
 
 
 class _Plateau(NamedTuple):
@@ -25,17 +26,20 @@ class _Histogram:
 
     def __init__(self, y: Samples, least: float, most: float, blur: float) -> None:
         self.least, self.width = least, (most - least) / (_BINS - 1e-3)
-        self.bins = np.empty(len(y), np.uint8)
-        self.counts, self.sums, self.squares = np.zeros((3, _BINS))
+        self.sums, self.squares = np.zeros((2, _BINS))
+        moves = np.zeros(_BINS * _BINS, np.intp)
         for at in range(0, len(y), CHUNK):
-            part = y[at : at + CHUNK] - least
-            bins = (part / (most - least) * (_BINS - 1e-3)).astype(np.intp)
-            self.bins[at : at + CHUNK] = bins
-            self.counts += np.bincount(bins, minlength=_BINS)
-            self.sums += np.bincount(bins, part, _BINS)
-            self.squares += np.bincount(bins, part * part, _BINS)
+            part = y[max(at - 1, 0) : at + CHUNK] - least
+            bins = (part * (1 / self.width)).astype(np.intp)
+            moves += np.bincount(bins[:-1] * _BINS + bins[1:], minlength=len(moves))
+            new = slice(1 if at else 0, None)
+            self.sums += np.bincount(bins[new], part[new], _BINS)
+            self.squares += np.bincount(bins[new], np.square(part[new]), _BINS)
+        self.moves = moves.reshape(_BINS, _BINS)  # how often a sample in one bin is followed by one in another
+        self.counts = self.moves.sum(axis=1).astype(float)
+        self.counts[bins[-1]] += 1
         self.below = np.concatenate(([0.0], self.counts.cumsum()))
-        self.half = min(int(blur / (most - least) * _BINS) + 1, _BINS // 5)  # how far the noise smears one value
+        self.half = min(int(blur / self.width) + 1, _BINS // 5)  # how far the noise smears one value
         self.smooth = self.around(self.half)
 
     def around(self, radius: int) -> Samples:
@@ -53,18 +57,19 @@ class _Histogram:
         return math.sqrt(max(square - (self.mean(first, last) - self.least) ** 2, 0.0))
 
     def visits(self, first: int, last: int) -> int:
-        inside = (self.bins >= max(first, 0)) & (self.bins <= min(last, _BINS - 1))
-        return int(np.count_nonzero(np.diff(inside, prepend=False, append=False))) // 2
+        inside = slice(max(first, 0), last + 1)
+        return int(self.counts[inside].sum() - self.moves[inside, inside].sum())
 
     def bulk(self) -> tuple[int, int]:
         """The range without the outermost hundredth of the samples at each end."""
-        first, last = self.below[1:].searchsorted((0.01 * len(self.bins), 0.99 * len(self.bins))).tolist()
+        first, last = self.below[1:].searchsorted((0.01 * self.below[-1], 0.99 * self.below[-1])).tolist()
         return first, last
 
 
-def state_levels(y: Samples, peaks: tuple[Level, Level], sigma: float, step: float) -> tuple[Level, Level]:
+def state_levels(
+    y: Samples, least: float, most: float, peaks: tuple[Level, Level], sigma: float, step: float
+) -> tuple[Level, Level]:
     """The peak stands in for a state at which the trace does not rest."""
-    least, most = float(y.min()), float(y.max())
     histogram = _Histogram(y, least, most, max(2 * sigma, step))
     plateaus = _plateaus(histogram)
     first, last = _reach(histogram, plateaus, sigma)
@@ -91,12 +96,10 @@ def _plateaus(histogram: _Histogram) -> list[_Plateau]:
         lead = inside - 2 * (histogram.around(reach) - inside)
         for plateau in found:
             lead[max(plateau.centre - reach, 0) : plateau.centre + reach + 1] = 0
-        for _ in range(_MOST_PLATEAUS):
+        while lead.max() > 0:
             centre = int(lead.argmax())
-            if lead[centre] <= 0:
-                break
             # Samples that fall on the same spot of every edge pile up too, but one at a time.
-            if lead[centre] >= 4 * histogram.visits(centre - reach, centre + reach):
+            if lead[centre] >= _SHORTEST_PLATEAU * histogram.visits(centre - reach, centre + reach):
                 found.append(_Plateau(centre, radius))
             lead[max(centre - reach, 0) : centre + reach + 1] = 0
         radius *= 2
@@ -125,6 +128,8 @@ def _state(histogram: _Histogram, plateaus: list[_Plateau], end: int, other: int
     # The smoothed histogram finds the state; its fullest bin is the mode.
     begin = max(first + int(side.argmax()) - half, 0)
     mode = begin + int(histogram.counts[begin : begin + 2 * half + 1].argmax())
+    if not first <= mode <= last:
+        return None  # only the skirt of what lies in the middle
     if any(abs(plateau.centre - mode) <= plateau.radius + half for plateau in plateaus):
         doubt = 0.0
     elif (crest := _crest(histogram, mode, end, other)) is not None:
@@ -132,9 +137,11 @@ def _state(histogram: _Histogram, plateaus: list[_Plateau], end: int, other: int
     else:
         return None
     near = (mode - half - 1, mode + half + 1)
-    # With ripple, droop or a second state, other values are about as common as the mode.
-    common = first + np.flatnonzero(side >= side.max() / 2)
-    unsteady = max(int(np.abs(common - mode).max()) - 2 * half, 0) * histogram.width
+    # With ripple or droop, other values are about as common as the mode. Further out, even a brief state counts.
+    places = np.arange(first, last + 1)
+    further_out = places < mode if end < other else places > mode
+    rivals = places[side >= side.max() * np.where(further_out, 0.1, 0.5)]
+    unsteady = max(int(np.abs(rivals - mode).max()) - 2 * half, 0) * histogram.width
     # The tail of an edge leans on one side of the window, which no amount of averaging removes.
     lean = max(0.8 * sigma, histogram.scatter(*near))
     error = math.hypot(2 * sigma / math.sqrt(histogram.count(*near)), lean, doubt, unsteady / 2)
@@ -157,7 +164,7 @@ def _crest(histogram: _Histogram, mode: int, end: int, other: int) -> float | No
         short > depth + histogram.half
         or histogram.smooth[mode] < 1.8 * passing
         or histogram.count(*top) < 1.4 * histogram.count(*flank)
-        or stay < 2
+        or stay < _SHORTEST_CREST
     ):
         return None
     # The true top lies beyond the mode, and between two samples.

@@ -38,7 +38,7 @@ def adc_step(y: Samples) -> float:
         return step if len(np.unique(rows[:, 1:][repeats])) >= 3 else 0.0
     # An ADC flickers between neighbouring codes at random, which a signal's states do not.
     runs = np.diff(np.flatnonzero(~repeats))
-    flickers = np.count_nonzero(runs == 1) >= 4 and len(np.unique(runs)) >= 4
+    flickers = np.count_nonzero(runs <= 2) >= 4 and len(np.unique(runs)) >= 4
     return step if flickers and step <= _COARSEST_STEP else 0.0
 
 

@@ -23,7 +23,7 @@ def settling_time(shape: Shape, origin: float, band: float, gain_error: float) -
     if width > len(raw) // _FEWEST_BLOCKS or band < shape.step / 2:
         raise NotShown(f"a band of {format_quantity(band, shape.unit)} is lost in the noise")
     blocks = raw[len(raw) % width :].reshape(-1, width)
-    y = blocks.mean(axis=1) if width > 1 else raw
+    y = blocks @ np.full(width, 1 / width) if width > 1 else raw
     tenth = len(y) // 10
     final = y[-tenth:].mean()
     drift = abs(final - y[-2 * tenth : -tenth].mean())
@@ -35,15 +35,17 @@ def settling_time(shape: Shape, origin: float, band: float, gain_error: float) -
 
     # Averaging must not hide a glitch or fast ringing that noise cannot explain.
     all_noise = shape.noise * noise_peak(len(raw))
-    time = max(last_outside(y, band, width), last_outside(raw, band + all_noise, 1))
+    surely_until = last_outside(raw, band + all_noise, 1)
+    time = max(last_outside(y, band, width), surely_until)
     if drift > band / 2 or time > len(shape.y) - tenth * width - origin:
         raise NotShown("the trace has not settled by its end")
     blur = all_noise / math.sqrt(width) * 0.75
     doubt = math.hypot(blur, drift, band * gain_error, shape.step / 4)
-    earliest = max(last_outside(y, band + doubt, width), last_outside(raw, band + all_noise, 1))
+    earliest = max(last_outside(y, band + doubt, width), surely_until)
     # Ringing may leave the band unseen: inside a block, or between two samples.
-    unseen = _swing(blocks, shape.noise) if width > 1 else _bulge(raw, all_noise)
-    latest = last_outside(final + np.abs(y - final) + unseen, band - doubt, width)
+    since = max(int((time + origin - first) / width) - 2, 0)
+    unseen = _swing(blocks[since:], shape.noise) if width > 1 else _bulge(raw[since:], all_noise)
+    latest = last_outside(final + np.abs(y[since:] - final) + unseen, band - doubt, width)
     return Estimate(time, max(latest - time, time - earliest) + width / 2)
 
 
@@ -56,12 +58,6 @@ def _swing(blocks: Samples, sigma: float) -> Samples:
 
 def _bulge(y: Samples, fuzz: float) -> Samples:
     """How far a turning point beside each sample may lie beyond it: an eighth of the bend there."""
-    bulge = np.zeros(len(y))
-    bends = bulge[1:-1]  # worked out in place, since a capture can fill much of the memory
-    np.add(y[:-2], y[2:], out=bends)
-    bends -= y[1:-1]
-    bends -= y[1:-1]
-    np.abs(bends, out=bends)
+    bends = np.abs(np.diff(y, 2))
     bends[bends < 2.5 * fuzz] = 0  # noise alone bends by up to sqrt(6) times its peak
-    bends /= 8
-    return bulge
+    return np.pad(bends / 8, 1)

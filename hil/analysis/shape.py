@@ -81,7 +81,7 @@ class Shape:
     def levels(self) -> tuple[Level, Level]:
         if self.flat:
             raise NotShown(f"{self.name} is flat")
-        return state_levels(self.y, self.peaks, self.noise, self.step)
+        return state_levels(self.y, self.least, self.most, self.peaks, self.noise, self.step)
 
     @property
     def size(self) -> float:
@@ -120,6 +120,8 @@ class Shape:
     @cached_property
     def centre_crossings(self) -> Crossings:
         """With one that the record catches only just."""
+        if abs(self.y[0] - self.threshold(0.5).value) > self._hysteresis(0.5):
+            return self.crossings(0.5)
         return self._cross(0.5, from_start=True)
 
     def _cross(self, fraction: float, from_start: bool) -> Crossings:

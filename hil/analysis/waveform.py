@@ -18,6 +18,8 @@ from hil.errors import InputError
 from hil.spec.reading import OVERLOAD, Reading, Value, number
 from hil.spec.units import combine, format_quantity
 
+MAX_DUTY_ERROR = 0.25  # beyond it the reading says nothing
+
 P = ParamSpec("P")
 Estimate = tuple[float, float]  # a value and its uncertainty
 
@@ -134,9 +136,9 @@ class Waveform:
         left = min(int(index), len(y) - 2)
         rise = y[left + 1] - y[left]
         slip = min(index - left, left + 1 - index) + self.time_error * abs(number(t, "s")) / self.interval
-        # A curve leaves the chord by up to an eighth of its bend.
+        # A curve or a corner between the samples leaves the chord, by up to a quarter of the bend there.
         bends = np.abs(np.diff(y[max(left - 1, 0) : left + 3], 2))
-        sag = float(bends.max()) * (index - left) * (left + 1 - index) / 2 if len(bends) else 0.0
+        sag = float(bends.max()) * (index - left) * (left + 1 - index) if len(bends) else 0.0
         error = math.hypot(2 * self.shape.noise, rise * slip, sag)
         return self._absolute(Level(y[left] + rise * (index - left), error))
 
@@ -172,7 +174,10 @@ class Waveform:
         at, errors, first_rises, _ = self.shape.periods
         first = float((at[1::2] - at[:-1:2]).sum() / (at[-1] - at[0]))
         period = (at[-1] - at[0]) / (len(at) // 2)
-        return first if first_rises else 1 - first, math.hypot(errors[::2].mean(), errors[1::2].mean()) / period
+        error = math.hypot(errors[::2].mean(), errors[1::2].mean()) / period
+        if error > MAX_DUTY_ERROR:
+            raise NotShown(f"{self.shape.name} lingers at its centre, so it is neither high nor low")
+        return first if first_rises else 1 - first, error
 
     @_measurement(lambda self: "")
     def overshoot(self) -> Estimate:

@@ -187,3 +187,103 @@ def test_bad_settings_are_refused(call):
 def test_any_trace_gives_a_finite_reading_or_a_reason(runs):
     for reading in everything(Waveform([value for value, length in runs for _ in range(length)], 1e-6)):
         assert reading.absent or (reading.valid and 0 <= reading.uncertainty < math.inf)
+
+
+def sine(period, count=2000):
+    return 2.5 * np.sin(2 * np.pi * np.arange(count) / period)
+
+
+AGE = np.maximum(np.arange(2000) - 700, 0)
+
+
+@pytest.mark.parametrize(
+    "volts",
+    [
+        sine(8),
+        sine(7.7),
+        sine(3.1),
+        sine(8) * (AGE > 0) * (AGE < 80),
+        sine(40) * (AGE > 0) * np.exp(-AGE / 60),
+        2.5 * ((np.arange(2000) == 300) * 1.0 - (np.arange(2000) == 1500)),
+        np.random.default_rng(0).choice([-2.5, 2.5], 2000),
+        np.tile([-2.5, 2.5], 1000),
+        np.repeat([-2.5, 0, 2.5], 600),
+        2.5 * np.sin(np.arange(2000) ** 2 / 2000),
+    ],
+    ids=["sine", "odd sine", "fast sine", "burst", "ring-down", "glitches", "data", "clock", "stairs", "chirp"],
+)
+@pytest.mark.parametrize("record", [captured, lambda volts: Waveform(volts, 1e-6)], ids=["8 bits", "ideal"])
+def test_a_trace_that_swings_is_never_flat(volts, record):
+    wave = record(volts)
+    assert wave.amplitude().value == approx(np.ptp(volts), rel=0.03)
+    assert wave.high().absent or wave.high().value == approx(volts.max(), rel=0.03)
+    assert wave.low().absent or wave.low().value == approx(volts.min(), rel=0.03)
+
+
+def test_a_sine_gives_its_peaks_or_asks_for_more_samples():
+    assert captured(sine(61.3)).high().value == approx(2.5, abs=0.05)
+    assert "sample faster" in captured(sine(8)).high().problem
+    assert captured(sine(8)).frequency().value == approx(125e3, rel=1e-3)
+    assert "sample faster" in captured(sine(2.3)).frequency().problem
+
+
+@pytest.mark.parametrize("smoothing", [1, 5, 20])
+@pytest.mark.parametrize("step", [0, 0.002, 0.02])
+def test_noise_about_one_level_is_flat(smoothing, step):
+    for seed in range(30):
+        noise = np.convolve(np.random.default_rng(seed).normal(size=4000), np.ones(smoothing), "valid")
+        volts = 3.3 + 0.01 * noise / math.sqrt(smoothing)
+        wave = Waveform(np.round(volts / step) * step if step else volts, 1e-6)
+        assert wave.low() == wave.high() and wave.high().value == approx(3.3, abs=0.004)
+        assert "flat" in wave.frequency().problem
+
+
+@pytest.mark.parametrize("kick", [0.8, 2, 4])
+@pytest.mark.parametrize("width", [4, 40])
+def test_an_overshoot_larger_than_the_step_is_not_a_state(kick, width):
+    x = (np.arange(2000) - 600) / width
+    wave = captured(3 * (np.clip(x / 2 + 1.5, 0, 1) + kick * np.exp(-(x**2))))
+    assert (wave.low().value, wave.high().value) == (approx(0, abs=0.02), approx(3, abs=0.02))
+    assert wave.overshoot().value == approx(kick, rel=0.02)
+
+
+def test_a_slow_stretch_of_a_slope_is_not_a_state():
+    wave = captured(1 + 3 * np.abs(np.arange(2000) % 400 / 200 - 1) ** 0.6)
+    assert "does not rest at a high level; its tip is 4" in wave.high().problem
+    assert wave.low().absent
+
+
+def test_spikes_of_both_signs_have_a_frequency_but_no_duty():
+    phase = np.arange(2000) % 125
+    wave = captured(np.where(phase == 60, 1.0, 0) - np.where(phase == 62, 1.0, 0))
+    assert wave.frequency().value == approx(8e3, rel=1e-3)
+    assert wave.duty().absent
+
+
+@pytest.mark.parametrize(
+    "starts",
+    [[100, 140, 1300, 1340], [100, 140], [100, 400, 700, 1300, 1600, 1900], [100, 400, 550, 700, 1000, 1300]],
+    ids=["pairs", "one pair", "a lost pulse", "an extra pulse"],
+)
+def test_uneven_pulses_have_no_frequency(starts):
+    wave = captured(sum(3.0 * (np.abs(np.arange(2000) - start) < 10) for start in starts))
+    assert "not periodic" in wave.frequency().problem and wave.duty().absent
+    assert wave.high().value == approx(3, abs=0.02)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_modulated_pulses_are_timed_by_their_steady_edge(way):
+    widths = np.random.default_rng(1).integers(10, 90, 20).repeat(100)
+    wave = captured(3.0 * (np.arange(2000) % 100 < widths)[::way])
+    assert wave.frequency().value == approx(1e4, rel=1e-3)
+
+
+def test_edges_at_one_instant_are_not_a_period_apart():
+    delays = [captured(pulses(400, 0.5, 10), seed).delay(captured(pulses(400, 0.5, 10), 99)) for seed in range(20)]
+    assert [delay.value for delay in delays] == approx([0] * 20, abs=0.3e-6)
+
+
+def test_averaging_does_not_hide_a_late_glitch_from_settling():
+    volts = rc(10)
+    volts[1200] += 0.12
+    assert captured(volts).settling("40 mV").value == approx(1200e-6, abs=2e-6)

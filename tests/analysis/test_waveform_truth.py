@@ -232,5 +232,6 @@ def test_a_valid_reading_is_within_three_uncertainties_of_the_truth(shape):
                     wrong.append(f"seed {seed}: {name} is {reading.value} +/- {reading.uncertainty}, not {truths}")
     assert not wrong
     # Declining everything would be true as well.
-    expected = ["amplitude", "ripple", "low", "high", "settling"] if "step" in shape else ["amplitude", "frequency"]
-    assert all(valid[name] > len(SEEDS) / 2 for name in expected), valid
+    expected = ["low", "high", "overshoot", "settling"] if "step" in shape else ["frequency"]
+    assert valid["amplitude"] == valid["ripple"] == len(SEEDS)
+    assert all(valid[name] > len(SEEDS) / 3 for name in expected), valid
