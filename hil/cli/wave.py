@@ -15,14 +15,14 @@ MEASUREMENTS = ("low", "high", "rise_time", "fall_time", "frequency", "duty", "o
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scope's CSV export.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scope's CSV or ISF export, or a SPICE trace.")],
     channel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: all, or the first with --json.")] = None,
     interval: Annotated[str | None, typer.Option(metavar="TIME", help="The time between samples: 1.25us.")] = None,
     reference: Annotated[str | None, typer.Option(metavar="NAME", help="Add the delay after this channel.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the traces: .svg .png .html")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one object, in base units and fractions.")] = False,
 ) -> None:
-    """Measure and plot a scope's CSV export."""
+    """Measure and plot a scope's export."""
     from hil.analysis import plot as plots
     from hil.analysis.scope_file import pick_channel, read_scope_file
     from hil.results.files import replacing
@@ -35,7 +35,9 @@ def command(
         raise InputError(f"--interval: {error}") from None
     if seconds is not None and seconds <= 0:
         raise InputError(f"--interval: {interval} is not above zero")
-    every = read_scope_file(file, seconds)
+    notes: list[str] = []
+    every = read_scope_file(file, seconds, notes.append)
+    sys.stderr.writelines(f"hil: {file}: {note}\n" for note in dict.fromkeys(notes))
     try:
         waves = every[: 1 if as_json else None] if channel is None else [pick_channel(every, channel)]
         cause = None if reference is None else pick_channel(every, reference)
