@@ -24,6 +24,7 @@ class Capability:
     pp: float | None
     ppk: float | None
     outside: int  # how many values lie beyond the limits
+    subgroups: int = 0  # whose ranges gave `sigma_within`; 0 if it is from the moving range
 
 
 def capability(
@@ -50,7 +51,7 @@ def capability(
         return sum(gaps) / (6 * sigma) if len(gaps) == 2 else None, min(gaps) / (3 * sigma)
 
     outside = len(values) - len(_inside(values, low, high))
-    return Capability(len(values), mean, within, overall, *indices(within), *indices(overall), outside)
+    return Capability(len(values), mean, within, overall, *indices(within), *indices(overall), outside, len(sigmas))
 
 
 def part_average_limits(values: Sequence[float], low: float | None, high: float | None) -> tuple[float, float]:

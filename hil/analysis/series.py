@@ -1,20 +1,13 @@
-"""Sorts measured values into the series that statistics run on, and reads them from a table."""
+"""Sorts measured values into the series that statistics run on."""
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 from hil.errors import InputError, suggest
-from hil.spec.reading import OVERLOAD
-from hil.spec.tables import Table, column_name, read_table, with_points
 from hil.spec.units import parse_unit, scaled, split_quantity, tidy
-
-MAX_BYTES = 50_000_000
-_ALIASES = {"subgroup": "sample", "appraiser": "operator", "replicate": "trial", "lsl": "min", "usl": "max"}
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|std\.? ?dev|min|max|count)s?:?", re.IGNORECASE)
 
 
 class Subject(NamedTuple):
@@ -83,7 +76,7 @@ class Series:
         powers = {point.power for point in self.points}
         if not parts[1] and len(powers) > 1:
             raise InputError(f"the values come with different prefixes, so --{name} needs a unit")
-        power, unit = _unit(parts[1]) if parts[1] else (min(powers, default=0), self.unit)
+        power, unit = unit_or_label(parts[1]) if parts[1] else (min(powers, default=0), self.unit)
         if self.unit and unit != self.unit:
             raise InputError(f"--{name} {text!r} is not in {self.unit}, as the values are")
         return scaled(parts[0], power)
@@ -124,119 +117,11 @@ def _without_invalid(series: Series) -> Series:
     return replace(series, points=valid)
 
 
-def _unit(text: str) -> tuple[int, str]:
+def unit_or_label(text: str) -> tuple[int, str]:
     """A unit that hil does not know, such as mm, is only a label."""
+    if re.fullmatch("M[VAS]", text.strip()):
+        return 0, text.strip()  # more likely milli written in capitals than mega, so it converts to neither
     try:
         return parse_unit(text)
     except InputError:
         return 0, tidy(text)
-
-
-def read_points(path: Path, column: str = "value") -> Iterator[Point]:
-    """From any table with that column. A hil export is known by its columns, and read like the results it came from."""
-    table, heading_unit = _table(path, column_name(column))
-    names, rows = table.columns, table.rows
-    export = {"serial", "plan", "test", "id", "outcome", "time"} <= set(names)
-    conditions = list(zip(table.header, names, strict=True))[names.index("time") + 1 :] if export else []
-    conditions = conditions[: next((at for at, (_, name) in enumerate(conditions) if name == "uid"), None)]
-    # An id that never repeats numbers the rows; it does not name a check.
-    named = export or len({cells.get("id") for _, cells in rows}) < len(rows)
-    mark = table.decimal_mark(["value", "min", "max"])
-    labels = [] if export else [name for name in (names[0], "part", "sample") if name in names and name != "operator"]
-    attempts: Counter[Hashable] = Counter()
-    for row, cells in rows:
-        if export and not cells["id"]:
-            continue
-        try:
-            if total := next((cells[name] for name in labels if _SUMMARY.fullmatch(cells[name])), None):
-                raise InputError(f"{total!r} looks like a summary, not a measurement; remove the row")
-            unit = cells.get("unit") or heading_unit
-            value, power, base = _quantity(cells["value"], unit, mark)
-            low, high = (
-                _limit(cells.get(name, ""), unit, mark, base if value is not None else None) for name in ("min", "max")
-            )
-            if value is not None and (blank := [n for n in ("part", "operator", "sample") if cells.get(n) == ""]):
-                raise InputError(f"the {blank[0]} is empty")
-        except InputError as error:
-            raise InputError(f"{path}, row {row}: {error}") from None
-        point = Point(
-            Subject(cells.get("id", "") if named else ""),
-            value,
-            base,
-            low,
-            high,
-            part=cells.get("part", ""),
-            operator=cells.get("operator", ""),
-            trial=cells.get("trial", ""),
-            sample=cells.get("sample", ""),
-            power=power,
-            place=f"row {row}",
-        )
-        if export:
-            settings = tuple((heading, _setting(cells[name], mark)) for heading, name in conditions if cells[name])
-            simulated = cells.get("simulated", "").lower() not in ("", "false", "0", "no", "falsch")
-            subject = Subject(cells["id"], cells["plan"], cells["test"], settings, simulated)
-            part = (cells.get("lot"), cells["serial"] or cells.get("uid") or row)
-            attempts[subject, part] += 1
-            point = point._replace(
-                subject=subject,
-                value=None if cells["outcome"] == "error" else value,
-                part=cells["serial"],
-                operator=point.operator or cells.get("station", ""),
-                trial=cells.get("uid") or str(attempts[subject, part]),
-                retested=part,
-            )
-        yield point
-
-
-def _table(path: Path, column: str) -> tuple[Table, str]:
-    """The table with the wanted column renamed `value`, and the unit in that column's heading."""
-
-    def rename(name: str) -> str:
-        return "value" if name == column else "other_value" if name == "value" else _ALIASES.get(name, name)
-
-    try:
-        table = read_table(path, ["value"], rename, MAX_BYTES)
-    except InputError as error:
-        if "no header" not in str(error):
-            raise
-        try:
-            table = read_table(path, ["value"], lambda name: rename(re.sub(f"(?<=^{column})_.*", "", name)), MAX_BYTES)
-        except InputError as second:
-            if "no header" not in str(second):
-                raise
-            raise InputError(
-                f"{path}: no header with the column {column!r}; name the right one with --column"
-            ) from None
-    heading = table.header[table.columns.index("value")]
-    if match := re.fullmatch(r".*[(\[](.*)[)\]]", heading):
-        return table, match[1]
-    if column_name(heading) != column:
-        raise InputError(f"{path}: no column {column!r}; for {heading!r}, name it with --column")
-    return table, ""
-
-
-def _quantity(text: str, unit: str, mark: str | None) -> tuple[float | None, int, str]:
-    if tidy(text) in ("", "-"):
-        return None, *_unit(unit)
-    parts = split_quantity(with_points(text, mark))
-    if not parts or not re.fullmatch(r"[^\d()'’+-]*", parts[1]):
-        raise InputError(f"{text[:40]!r} is not a number")
-    power, base = _unit(parts[1] or unit)
-    if abs(value := scaled(parts[0], power)) >= OVERLOAD:
-        raise InputError(f"{text!r} is an instrument's overload, not a measurement")
-    return value, power, base
-
-
-def _limit(text: str, unit: str, mark: str | None, wanted: str | None) -> float | None:
-    value, _, base = _quantity(text, unit, mark)
-    if value is not None and wanted is not None and base != wanted:
-        raise InputError(f"the limit {text!r} and the value are not in the same unit")
-    return value
-
-
-def _setting(text: str, mark: str | None) -> float | str:
-    try:
-        return float(text.replace(mark or ".", "."))
-    except ValueError:
-        return text

@@ -5,7 +5,9 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from hil.analysis.series import collect, read_points
+from hil.analysis.layout import Choices
+from hil.analysis.series import collect
+from hil.analysis.table_points import read_points
 from hil.errors import InputError
 from hil.results.records import CheckRecord, UnitRecord
 from hil.results.store import Store
@@ -43,7 +45,7 @@ def test_a_workbook_and_a_named_column(tmp_path):
     for row in [["Lot 7"], ["value", "Bore [mm]"], [0, 1.25], [0, 1.125]]:
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
-    (series,) = collect(read_points(tmp_path / "a.xlsx", "bore"))
+    (series,) = collect(read_points(tmp_path / "a.xlsx", Choices(("bore",))))
     assert (series.values, series.unit) == ([1.25, 1.125], "mm")
 
 
@@ -57,7 +59,7 @@ def test_a_bare_limit_is_in_the_files_unit(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("volts\n1\n", "no header with the column 'value'"),
+        ("1\n2\n", "no header"),
         ("value\n", "no values"),
         ("value\n1\nn/a\n", "row 3: 'n/a' is not a number"),
         ("value\n1\n2024-01-03\n", "row 3: .* is not a number"),
