@@ -78,7 +78,7 @@ class Layout(NamedTuple):
 
 
 def heading_of(text: str, column: str = "") -> Heading:
-    match = re.fullmatch(r"(.+?)\s*[(\[]([^(\[]*)[)\]]", text)
+    match = re.fullmatch(r"(.+?)\s*[(\[（]([^(\[（]*)[)\]）]", text)
     return Heading(column, match[1], match[2]) if match else Heading(column, text, "")
 
 

@@ -17,6 +17,7 @@ from hil.spec.units import NUMBER, tidy
 
 _NUMBER = re.compile(rf"[+-]?{NUMBER}")
 _OVER_RANGE = re.compile(r"[+-]?(∞|inf|infinity|nan)", re.IGNORECASE)
+_WITH_UNITS = re.compile(rf'(\s*"?[+-]?{NUMBER} ?[munµpk]?[sVA]"?\s*([,;|]|$|(?<=\t)))+')
 _PIECE = 1 << 18  # characters parsed at a time, which bounds the memory needed
 MAX_HEADER_ROWS = 20_000
 
@@ -58,6 +59,8 @@ class _Format:
 
 def read_block(path: Path, text: str) -> Block:
     probes = _probes(text)
+    if probes and all(_WITH_UNITS.fullmatch(line) for line in probes):
+        raise InputError(f"{path}: the cells hold units, as in {probes[0][:40]!r}; put the units in the headings")
     form = _format(probes)
     shapes = Counter(filter(None, map(form.numeric, probes)))
     if not shapes:

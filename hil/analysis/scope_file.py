@@ -76,7 +76,7 @@ class _Export:
     def waveforms(self) -> list[Waveform]:
         if self._time_unit[1] != "s":
             raise InputError(f"{self.path}: the horizontal axis is in {self._time_unit[1]}, not time")
-        columns = columns_of(self.block)
+        columns = columns_of(self.path, self.block)
         kinds = [kind_of(self.path, columns, at) for at in range(len(columns))]
         if Kind.CHANNEL not in kinds:
             raise InputError(f"{self.path}: there is a time axis but no channel")

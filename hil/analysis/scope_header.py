@@ -1,6 +1,7 @@
 """What stands above and beside the samples of a scope's export: settings, headings and units."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import pairwise
@@ -26,6 +27,7 @@ _CHANNEL_IN_BRACKETS = re.compile(r"\w*\s*\((CH(?:annel)? ?[0-9A-D])\)", re.IGNO
 _SPICE = re.compile(r"(V|I[a-z]?)\((.+)\)", re.IGNORECASE)
 _TIME = re.compile(r"(time|zeit|temps|tiempo|tempo|x_axis|t)(_.*)?")
 _INDEX = re.compile(r"(sequence|samples?|index|points?|nr?|no)(_.*)?")
+_HEADER_ROWS = 8  # how far above the samples their headings may stand
 
 
 class Kind(Enum):
@@ -92,14 +94,38 @@ class Settings:
         return None
 
 
-def columns_of(block: Block) -> list[Column]:
-    rows = [[cells[at] if at < len(cells) else "" for at in block.columns] for cells in block.head[-2:]]
+def columns_of(path: Path, block: Block) -> list[Column]:
+    rows = [
+        [unicodedata.normalize("NFKC", cells[at]) if at < len(cells) else "" for at in block.columns]
+        for cells in block.head[-_HEADER_ROWS:]
+    ]
+    rows = _up_to_headings(path, rows, int(block.rows[0]))
     units = names = [""] * len(block.columns)
     if rows and _are_units(rows[-1]):
         units = rows.pop()
     if rows and rows[-1][-1] and not _are_settings(rows[-1]):
         names = rows[-1]
     return [_column(*parts) for parts in zip(names, units, block.values, strict=True)]
+
+
+def _up_to_headings(path: Path, rows: list[list[str]], first_sample: int) -> list[list[str]]:
+    """Without what stands between the headings and the samples, which would hide their units."""
+
+    def are_headings(cells: list[str]) -> bool:
+        axis = re.fullmatch(r"(time|t|index|sample)(_(in_)?(\w?s|sec\w*))?", column_name(tidy(cells[0])))
+        return bool(axis) and len(cells) > 1 and all(cells) and not re.match("[0-9]+[:./-]", cells[1])
+
+    at = next((at for at in reversed(range(len(rows))) if are_headings(rows[at])), None)
+    if at is None or _are_settings(rows[at]):
+        return rows
+    end = at + 2 if at + 1 < len(rows) and _are_units(rows[at + 1]) else at + 1
+    for cells in rows[end:]:
+        if all(re.fullmatch(rf"[+-]?{NUMBER}", tidy(cell).replace(",", ".")) for cell in cells[1:]):
+            what = f"{cells[0][:40]!r} is not a number" if cells[0] else "the time is missing"
+            raise InputError(f"{path}, above row {first_sample}: {what}")
+        if all(re.search(r"\w", cell) for cell in cells):
+            return rows  # headings of another kind
+    return rows[:end]
 
 
 def _are_units(cells: list[str]) -> bool:

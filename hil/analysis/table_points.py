@@ -1,6 +1,7 @@
 """Reads measured values from a table: a row for each value, a wide table, or one of hil's own exports."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
@@ -20,6 +21,7 @@ _SUMMARY = re.compile(
     r"(grand_)?(total|sum|subtotal|mean|average|avg|median|st(an)?d(ard)?_?dev\w*|sigma|min(imum)?|max(imum)?|count"
     r"|range|x_?bar|[cp]pk?|nominal|target)s?"
 )
+_UNIT_CELL = re.compile(r"[(\[]\D*[)\]]|[pnuµμmkM]?(V|A|s|Hz|m|W|F|[Oo]hm|Ω|g)|%|dB|°C")
 _MOST_GROUPS = 50  # a column with more different cells numbers the parts; it does not name tests
 
 
@@ -36,6 +38,8 @@ def read_points(
     asked = choices or Choices()
     wanted = column_name(asked.values[0]) if asked.values else "value"
     table = open_table(path, wanted, lambda text: is_known(text, asked))
+    for _, cells in table.rows:  # macOS stores an accent apart from its letter, which would split one name in two
+        cells.update({name: unicodedata.normalize("NFC", cell) for name, cell in cells.items() if not cell.isascii()})
     try:
         layout = find_layout(table, asked)
     except InputError as error:
@@ -80,13 +84,23 @@ class _Reader:
         for row, cells in self.table.rows:
             if role := self._states(cells, is_first=not rows):
                 self.stated[role] = cells
-            else:
+            elif any(re.search(r"\w", cell) for cell in cells.values()):  # not a ruled line
                 rows.append((row, cells))
+        self._refuse_summaries(rows)
         for row, cells in rows:
-            if total := next((cells[one] for one in self.labels if _SUMMARY.fullmatch(column_name(cells[one]))), None):
-                raise self._error(row, f"{total!r} looks like a summary, not a measurement; remove the row")
             for column in self.layout.values:
                 yield self.point(row, cells, column)
+
+    def _refuse_summaries(self, rows: list[tuple[int, Cells]]) -> None:
+        # A test may be called Range, but then it has more than one row.
+        names = Counter(cells[heading.column] for _, cells in rows for heading in self.layout.ids)
+        lone = {name for name, count in names.items() if count == 1}
+        for row, cells in rows:
+            labels = [cells[column] for column in self.labels]
+            labels += [cells[heading.column] for heading in self.layout.ids if cells[heading.column] in lone]
+            for label in labels:
+                if _SUMMARY.fullmatch(column_name(label)):
+                    raise self._error(row, f"{label!r} looks like a summary, not a measurement; remove the row")
 
     def _states(self, cells: Cells, is_first: bool) -> str | None:
         """`unit`, `min` or `max` for a row that gives these instead of values."""
@@ -95,11 +109,7 @@ class _Reader:
             if label and role_of(label) in ("unit", "min", "max") and column_name(label) not in ("min", "max"):
                 return role_of(label)
         texts = [cells[column.heading.column] for column in self.layout.values]
-        if (
-            is_first
-            and any(texts)
-            and all(re.fullmatch(r"[(\[][^\d]*[)\]]|[pnuµμmkM]?(V|A|s|Hz|m)|", text) for text in texts)
-        ):
+        if is_first and any(texts) and all(_UNIT_CELL.fullmatch(text) for text in texts if text):
             return "unit"
         return None
 
