@@ -15,6 +15,7 @@ from hil.spec.units import format_quantity
 MIN_EDGE_INTERVALS = 2  # a perfect step that one sample happens to catch half-way already measures 1.6
 MIN_EDGE_STEPS = 16  # with fewer ADC steps, 10 % of the amplitude cannot be told from the state beside it
 MIN_SWING = 6  # times the noise; with less, the noise itself crosses the centre
+MAX_UNSTEADY = 0.1  # of the amplitude; a state that is less certain reaches past the 10 % threshold
 MIN_PERIOD = 3  # samples; nearer to the Nyquist rate, whole cycles slip through between them
 
 
@@ -159,6 +160,8 @@ class Shape:
         """The median of all whole edges, between two fractions of the amplitude."""
         self.require_size(MIN_EDGE_STEPS, MIN_EDGE_STEPS)
         fractions = (low, high) if edge == "rising" else (high, low)
+        if any(level.rests and level.error > MAX_UNSTEADY * self.size for level in self.levels):
+            raise NotShown(f"{self.name} has more than two levels, so its edges have no clear ends")
         leave, arrive = (self.crossings(fraction).only(edge) for fraction in fractions)
         # Each arrival belongs to the last departure before it. Further arrivals for that one are ringing.
         departure = leave.at.searchsorted(arrive.at) - 1

@@ -156,6 +156,7 @@ def test_between_keeps_the_time_axis():
         (captured(pulses(400, 0.5, 1.5)).rise_time(), "sample faster"),
         (captured(rc(100) / 20).rise_time(), "ADC steps"),
         (captured(np.arange(2000) % 400 / 200).rise_time(), "does not rest"),
+        (captured(np.arange(2000) // 400).rise_time(), "more than two levels"),
         (captured(rc(1500)).settling("50 mV"), "not settled"),
         (captured(rc(30)).settling("1 mV"), "lost in the noise"),
     ],
