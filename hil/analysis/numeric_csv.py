@@ -17,7 +17,7 @@ from hil.spec.units import NUMBER, tidy
 
 _NUMBER = re.compile(rf"[+-]?{NUMBER}")
 _OVER_RANGE = re.compile(r"[+-]?(∞|inf|infinity|nan)", re.IGNORECASE)
-_WITH_UNITS = re.compile(rf'(\s*"?[+-]?{NUMBER} ?[munµpk]?[sVA]"?\s*([,;|]|$|(?<=\t)))+')
+_WITH_UNIT = re.compile(rf'(^|[,;|\t])\s*"?[+-]?{NUMBER} ?[^\W\d]{{1,3}}"? *([,;|\t]|$)')
 _PIECE = 1 << 18  # characters parsed at a time, which bounds the memory needed
 MAX_HEADER_ROWS = 20_000
 
@@ -59,7 +59,7 @@ class _Format:
 
 def read_block(path: Path, text: str) -> Block:
     probes = _probes(text)
-    if probes and all(_WITH_UNITS.fullmatch(line) for line in probes):
+    if probes and all(_WITH_UNIT.search(line) for line in probes):
         raise InputError(f"{path}: the cells hold units, as in {probes[0][:40]!r}; put the units in the headings")
     form = _format(probes)
     shapes = Counter(filter(None, map(form.numeric, probes)))

@@ -120,6 +120,7 @@ def test_a_rate_that_changes_a_little_is_not_averaged(read):
         (table("Time (ms),CH1 (mV)\nn/a,0", COUNT, VOLTS), "above row 3: 'n/a' is not a number"),
         (table("Time (ms),CH1 (mV)\n,0", COUNT, VOLTS), "above row 3: the time is missing"),
         ("Time,CH1\n" + "".join(f"{n} us,{n % 7} mV\n" for n in COUNT), "the cells hold units"),
+        ("Time,CH1\n" + "".join(f"{n} us,{n % 7}\n" for n in COUNT), "the cells hold units"),
         (table("Freq.\tV(out)", COUNT + 1.5, VOLTS, delimiter="\t"), "not time"),
     ],
     ids=lambda text: text[-20:],
@@ -132,12 +133,13 @@ def test_doubtful_text_is_refused(read, text, message):
 def isf(form=">i1", gain=1, zero=0, name="Ch2", extra=""):
     """20 mV a code of 8 bits, with -1 V at the code `zero`."""
     codes = (np.round(VOLTS * 50 - 50) * gain + zero).astype(form)
+    kind = {"i": "RI", "u": "RP", "f": "FP"}[form[1]]
     preamble = (
-        f":WFMPRE:BYT_NR {codes.itemsize};ENCDG BINARY;BN_FMT {dict(i='RI', u='RP', f='FP')[form[1]]};"
+        f":WFMPRE:BYT_NR {codes.itemsize};ENCDG BINARY;BN_FMT {kind};"
         f'BYT_OR {"LSB" if form[0] == "<" else "MSB"};WFID "{name}, DC coupling; 400 points";NR_PT 400;PT_FMT Y;'
-        f'XUNIT "s";XINCR 1.0E-6;XZERO -5.0E-5;PT_OFF 50;YUNIT "V";YMULT {0.02 / gain:.6E};YOFF {zero};YZERO 1.0;{extra}'
+        f'XUNIT "s";XINCR 1.0E-6;XZERO -5.0E-5;PT_OFF 50;YUNIT "V";YMULT {0.02 / gain:.6E};YOFF {zero};YZERO 1.0;'
     )
-    return f"{preamble}:CURVE #4{codes.nbytes:04}".encode() + codes.tobytes()
+    return f"{preamble}{extra}:CURVE #4{codes.nbytes:04}".encode() + codes.tobytes()
 
 
 def in_ascii():
