@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hil.errors import InputError
 from hil.spec.formula import Values, unit_of
+from hil.spec.unit_names import known_unit
 from hil.spec.units import format_quantity, parse_unit, scaled, split_quantity, tidy
 
 _CLAUSE = re.compile(r"([^\s<>=]+)\s*(<=|>=|<|>|=)\s*([^<>=]+)")
@@ -75,11 +76,11 @@ def _bounds(name: str, operator: str, text: str) -> tuple[float, float] | str:
     written = [end for end in ends if end]
     if len(written) != len(ends) or len(ends) > (2 if operator == "=" else 1):
         raise InputError(f"cannot read {text!r} as a value or a range for {name}")
-    units = [parse_unit(unit or written[-1][1]) for _, unit in written]
-    bases = {base for _, base in units}
+    units = [known_unit(unit or written[-1][1]) for _, unit in written]
+    bases = {unit.base for unit in units}
     if len(bases) > 1 or (unit_of(name) != "V" and not bases <= {"", unit_of(name)}):
         raise InputError(f"{text!r} has the wrong unit for {name}")
-    values = sorted(scaled(number, exponent) for (number, _), (exponent, _) in zip(written, units, strict=True))
+    values = sorted(scaled(number, unit.exponent) for (number, _), unit in zip(written, units, strict=True))
     low, high = values[0], values[-1]
     return {
         "=": (low - _slack(low), high + _slack(high)),

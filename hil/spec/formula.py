@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 
 from hil.errors import InputError
-from hil.spec.units import NUMBER, combine, parse_unit, scaled, tidy
+from hil.spec.exact import LARGEST, Whole, read_whole
+from hil.spec.unit_names import bare_prefix, known_unit, read_unit
+from hil.spec.units import NUMBER, combine, scaled, split_quantity, tidy
 
 MAX_DEPTH = 20
 MAX_LENGTH = 500
+DIGITS = 13  # results are rounded to these, so that 0.7 * 3.3 is 2.31 and an inclusive limit includes it
 
 _TOKEN = re.compile(
     rf"\s*(?:(?P<number>{NUMBER})(?:\s*(?P<unit>(?!x\b)[A-Za-z%°][\w%°']*))?"
     r"|(?P<operator>[-+*/()]|x\b)|(?P<name>[A-Za-z_]\w*)|\[(?P<quoted>[^\]]+)\])"
 )
+_PREFIX_AS_POINT = re.compile(r"([0-9]+)([pnumRkKM])([0-9]+)")  # 4k7, as on a schematic
 Values = Mapping[str, float | str]
 # How to compute a part of the formula, and its unit. A bare number has none until its neighbour gives it one.
 _Term = tuple[Callable[[Values], float], str | None]
@@ -31,24 +36,23 @@ class Formula:
         self.names: set[str] = set()
         if len(self.text) > MAX_LENGTH:
             raise InputError(f"the formula is longer than {MAX_LENGTH} characters")
-        self._exponent, base = parse_unit(unit)
+        self._unit = read_unit(unit)
         self._tokens: list[re.Match[str]] = []
-        while (end := self._tokens[-1].end() if self._tokens else 0) < len(self.text):
-            if not (token := _TOKEN.match(self.text, end)):
-                raise InputError(f"cannot read {self.text!r} from {self.text[end:].strip()!r} on")
-            self._tokens.append(token)
-        self._tokens.reverse()
-        term = self._sum(0)
-        if self._tokens:
-            raise InputError(f"{self.text!r} lacks an operator before {self._tokens[-1][0].strip()!r}")
-        self._compute = self._as(term, base)
-        self.constant = None if self.names else self({})
+        self.constant: float | None = None
+        self.whole = self._whole_number()  # keeps the digits that a float would lose
+        if self.whole:
+            self.constant = float(self.whole.value)
+            return
+        self._compute = self._as(self._lone_quantity() or self._expression(), self._unit.base)
+        if not self.names:
+            self.constant = self({})
 
     def __call__(self, values: Values) -> float:
         """Raises KeyError for a condition that `values` lacks."""
+        if self.constant is not None:
+            return self.constant
         try:
-            # Rounded, so that 0.7 * 3.3 is 2.31 and an inclusive limit includes it.
-            value = float(f"{self._compute(values):.13g}")
+            value = float(f"{self._compute(values):.{DIGITS}g}")
         except ZeroDivisionError:
             raise InputError(f"{self.text!r} divides by zero") from None
         except ValueError:
@@ -57,10 +61,63 @@ class Formula:
             raise InputError(f"{self.text!r} is too large")
         return value
 
+    def _whole_number(self) -> Whole | None:
+        number, written = self.text, self._unit
+        if (parts := split_quantity(self.text)) and parts[1] == self._unit.base:
+            number, written = parts[0], read_unit(parts[1])
+        if not (whole := read_whole(number)):
+            return None
+        if written.exponent:
+            if whole.hex_digits:
+                raise InputError(f"{self.text!r} is in hex, so its unit can have no prefix")
+            return None
+        if abs(whole.value) > LARGEST:
+            raise InputError(f"{self.text!r} is too large")
+        return whole
+
+    def _lone_quantity(self) -> _Term | None:
+        """A number with a unit of the row's kind, which may be a quotient such as V/us."""
+        if not (parts := split_quantity(self.text)) or parts[1] in ("", "-"):
+            return None
+        try:
+            alike = read_unit(parts[1]).base == self._unit.base
+        except InputError:
+            return None  # it may be a formula
+        return self._quantity(*parts) if alike else None
+
+    def _expression(self) -> _Term:
+        text = self.text
+        if match := _PREFIX_AS_POINT.fullmatch(text):
+            text = f"{match[1]}.{match[3]}{match[2].replace('R', 'ohm')}"
+        while (end := self._tokens[-1].end() if self._tokens else 0) < len(text):
+            if not (token := _TOKEN.match(text, end)):
+                raise InputError(f"cannot read {text!r} from {text[end:].strip()!r} on")
+            self._tokens.append(token)
+        self._tokens.reverse()
+        term = self._sum(0)
+        if self._tokens:
+            raise InputError(f"{self.text!r} lacks an operator before {self._tokens[-1][0].strip()!r}")
+        return term
+
+    def _quantity(self, number: str, written: str) -> _Term:
+        if abs(scaled(number, 0)) >= 10**DIGITS and len(Decimal(number).normalize().as_tuple().digits) > DIGITS:
+            raise InputError(
+                f"{number} would lose digits; write a whole number alone and in full, as text in a workbook"
+            )
+        exponent, base = 0, None
+        if (prefix := bare_prefix(written, self._unit)) is not None:
+            exponent = prefix
+        elif written:
+            unit = known_unit(written, self._unit.base)
+            unit.refuse_other_measure(self._unit.measure)
+            exponent, base = unit.exponent, unit.base
+        value = scaled(number, exponent)
+        return lambda _: value, base
+
     def _as(self, term: _Term, unit: str) -> Callable[[Values], float]:
         compute, found = term
         if found is None:
-            return lambda values: compute(values) * 10.0**self._exponent
+            return lambda values: compute(values) * 10.0**self._unit.exponent
         if found != unit:
             raise InputError(f"{self.text!r} has {found or 'a ratio'} where {unit or 'a plain number'} is needed")
         return compute
@@ -103,9 +160,7 @@ class Formula:
             raise InputError(f"{self.text!r} lacks a number or a name")
         token = self._tokens.pop()
         if token["number"]:
-            exponent, base = parse_unit(token["unit"] or "")
-            value = scaled(token["number"], exponent)
-            return lambda _: value, base if token["unit"] else None
+            return self._quantity(token["number"], token["unit"] or "")
         name = token["name"] or token["quoted"]
         self.names.add(name)
         return lambda values: float(values[name]), unit_of(name)

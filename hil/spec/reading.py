@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 from hil.errors import InputError
-from hil.spec.units import combine, format_quantity, parse_quantity, parse_unit
+from hil.spec.unit_names import read_quantity, read_unit
+from hil.spec.units import combine, format_quantity, scaled
 
 OVERLOAD = 9e37  # SCPI instruments send 9.9e37 or 9.91e37, of either sign, for "no reading"
+_ONLY_A_WIDTH = re.compile(r"(.?[<>^])?([1-9][0-9]*)?s?")  # a format spec that asks for no digits
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +37,7 @@ class Reading:
         if isinstance(value, Reading):
             return value
         if isinstance(value, str):
-            number, written = parse_quantity(value)
+            number, written = read_quantity(value, unit)
             return cls(number, written if written or value.rstrip()[-1].isalpha() else unit)
         return cls(float(value), unit)
 
@@ -48,7 +51,15 @@ class Reading:
 
     def in_units_of(self, step: Value, unit: str = "LSB") -> Reading:
         """Divide by `step` and name the result."""
-        return self / Reading.of(step, self.unit) * Reading(1.0, parse_unit(unit)[1])
+        return self / Reading.of(step, self.unit) * Reading(1.0, read_unit(unit).base)
+
+    def in_base_units(self) -> Reading:
+        """For a reading that was made by hand, such as `Reading(40, "uVrms")`."""
+        unit = read_unit(self.unit)
+        if unit.base == self.unit:
+            return self
+        value = scaled(repr(float(self.value)), unit.exponent) if abs(self.value) < OVERLOAD else self.value
+        return replace(self, value=value, unit=unit.base, uncertainty=self.uncertainty * 10.0**unit.exponent)
 
     def _join(self, other: Reading, value: float, unit: str, uncertainty: float) -> Reading:
         confirmed = self.confirmed and other.confirmed
@@ -74,17 +85,17 @@ class Reading:
         return -self + other
 
     def __mul__(self, other: Value) -> Reading:
-        that = Reading.of(other)
-        uncertainty = math.hypot(self.uncertainty * that.value, that.uncertainty * self.value)
-        return self._join(that, self.value * that.value, combine(self.unit, that.unit, False), uncertainty)
+        this, that = self.in_base_units(), Reading.of(other).in_base_units()
+        uncertainty = math.hypot(this.uncertainty * that.value, that.uncertainty * this.value)
+        return self._join(that, this.value * that.value, combine(this.unit, that.unit, False), uncertainty)
 
     def __truediv__(self, other: Value) -> Reading:
-        that = Reading.of(other)
-        unit = combine(self.unit, that.unit, True)
+        this, that = self.in_base_units(), Reading.of(other).in_base_units()
+        unit = combine(this.unit, that.unit, True)
         if that.value == 0:
             return self._join(Reading.missing(unit, "division by zero"), math.nan, unit, 0.0)
-        ratio = self.value / that.value
-        return self._join(that, ratio, unit, math.hypot(self.uncertainty, that.uncertainty * ratio) / abs(that.value))
+        ratio = this.value / that.value
+        return self._join(that, ratio, unit, math.hypot(this.uncertainty, that.uncertainty * ratio) / abs(that.value))
 
     def __rtruediv__(self, other: Value) -> Reading:
         return Reading.of(other) / self
@@ -104,6 +115,21 @@ class Reading:
             raise InvalidReading(self)
         return self.value
 
+    @overload
+    def __round__(self) -> int: ...
+
+    @overload
+    def __round__(self, digits: int) -> Reading: ...
+
+    def __round__(self, digits: int | None = None) -> Reading | int:
+        """What is rounded away joins the uncertainty, so that rounding onto a limit earns no pass."""
+        if digits is None:
+            return round(float(self))
+        if not self.valid:
+            return self
+        rounded = round(self.value, digits)
+        return replace(self, value=rounded, uncertainty=self.uncertainty + abs(rounded - self.value))
+
     def __lt__(self, other: Value) -> bool:
         return float(self) < float(self._alike(other))
 
@@ -118,6 +144,14 @@ class Reading:
 
     def __str__(self) -> str:
         return format_quantity(self.value, self.unit) if self.problem is None else f"no reading ({self.problem})"
+
+    def __format__(self, spec: str) -> str:
+        """A width alone pads the text with its unit. Any other spec formats the number, as for a float."""
+        if _ONLY_A_WIDTH.fullmatch(spec):
+            return format(str(self), spec)
+        if not self.valid:
+            return f"no reading ({self.problem or 'overload or not a number'})"
+        return format(self.value, spec)
 
 
 Value: TypeAlias = Reading | str | float

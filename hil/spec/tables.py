@@ -8,11 +8,26 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from hil.errors import InputError, need
 
 MAX_BYTES = 20_000_000
 Lines = list[tuple[int, list[str]]]
+HEADER_WITHIN = 50  # rows; titles and notes may stand above it
+_GUESSED = "cp1252"  # any bytes decode as this, rightly or not
+
+
+class Sheet(NamedTuple):
+    """One sheet of a workbook, or a text file as split by one of the delimiters that it may have."""
+
+    name: str
+    delimiter: str  # "" for a workbook
+    read: Callable[[int | None], Lines]  # the first rows, or all
+
+
+class StoredNumber(str):
+    """A workbook's cell that holds a number. It has lost how it was typed: 2.10 is 2.1, and 007 is 7."""
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -29,20 +44,25 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Line ends become LF."""
+    return _decoded(path, limit)[0]
+
+
+def _decoded(path: Path, limit: int) -> tuple[str, str]:
+    """The text and its encoding."""
     data = read_bytes(path, limit)
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     else:
-        encodings = ["utf-8-sig", "cp1252"]
+        encodings = ["utf-8-sig", _GUESSED]
     for encoding in encodings:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), encoding
     raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252")
 
 
@@ -91,10 +111,10 @@ def with_points(text: str, mark: str | None) -> str:
 
 def read_table(path: Path, required: list[str], rename: Callable[[str], str] = str, limit: int = MAX_BYTES) -> Table:
     """The rows under the first line that names every required column. Titles and empty rows are passed over."""
-    readings = _sheets(path, limit) if path.suffix.lower() in (".xlsx", ".xlsm") else _delimited(path, limit)
+    readings, _ = read_sheets(path, limit)
     nearest: tuple[int, list[str]] = (0, required)
-    for place, (delimiter, read) in enumerate(readings, 1):
-        for index, (number, cells) in enumerate(read(50)):
+    for place, (_, delimiter, read) in enumerate(readings, 1):
+        for index, (number, cells) in enumerate(read(HEADER_WITHIN)):
             # A lone heading has no delimiter to go by. Commas under it are then decimal marks.
             if delimiter and len(cells) == 1 and (delimiter == "," or re.search("[,;\t|]", cells[0])):
                 continue
@@ -103,7 +123,7 @@ def read_table(path: Path, required: list[str], rename: Callable[[str], str] = s
             if not missing:
                 if twice := [name for name in names if name and names.count(name) > 1]:
                     raise InputError(f"{path}, row {number}: the column {twice[0]!r} appears twice")
-                later = (line for _, other in readings[place:] if not delimiter for _, line in other(50))
+                later = (line for other in readings[place:] if not delimiter for _, line in other.read(HEADER_WITHIN))
                 if any(set(required) <= {rename(column_name(cell)) for cell in line} for line in later):
                     raise InputError(f"{path}: more than one sheet has this table; put all its rows on one")
                 return Table(path, names, _rows(path, names, read(None)[index + 1 :], cells), delimiter, cells)
@@ -124,13 +144,22 @@ def _rows(path: Path, names: list[str], lines: Lines, header: list[str]) -> list
     return rows
 
 
-Reader = tuple[str, Callable[[int | None], Lines]]
+def read_sheets(path: Path, limit: int = MAX_BYTES) -> tuple[list[Sheet], list[str]]:
+    """Each place where a table may be, and warnings about what had to be guessed."""
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        return _sheets(path, limit), []
+    text, encoding = _decoded(path, limit)
+    warnings = []
+    if encoding == _GUESSED:
+        number, line = next((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
+        sample = next(word for word in re.split(r"[ ,;\t|]", line) if not word.isascii())
+        advice = f"if {sample[:40]!r} is wrong, save the file as UTF-8"
+        warnings.append(f"{path}, line {number}: not UTF-8, so it is read as Windows-1252; {advice}")
+    return _delimited(path, text), warnings
 
 
-def _delimited(path: Path, limit: int) -> list[Reader]:
-    text = read_text(path, limit)
-
-    def reader(delimiter: str) -> Reader:
+def _delimited(path: Path, text: str) -> list[Sheet]:
+    def reader(delimiter: str) -> Sheet:
         def read(most: int | None) -> Lines:
             rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
             lines: Lines = []
@@ -146,12 +175,12 @@ def _delimited(path: Path, limit: int) -> list[Reader]:
                 raise InputError(f"{path}, row {len(lines) + 1}: {error}") from None
             return lines
 
-        return delimiter, read
+        return Sheet("", delimiter, read)
 
     return [reader(delimiter) for delimiter in ",;\t|"]
 
 
-def _sheets(path: Path, limit: int) -> list[Reader]:
+def _sheets(path: Path, limit: int) -> list[Sheet]:
     import zipfile
 
     openpyxl = need("openpyxl", "excel")
@@ -165,24 +194,30 @@ def _sheets(path: Path, limit: int) -> list[Reader]:
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do
         raise InputError(f"{path}: not a readable Excel workbook ({error})") from None
 
-    def reader(name: str) -> Reader:
+    def reader(name: str) -> Sheet:
         def read(most: int | None) -> Lines:
             lines: Lines = []
+            unsaved = []
             for number, row in enumerate(values[name].iter_rows(max_row=most), 1):
-                cells = []
                 for cell in row:
                     if most is None and cell.value is None and formulas[name][cell.coordinate].data_type == "f":
-                        raise InputError(f"{path}, row {number}: {cell.coordinate} is a formula with no saved result")
-                    if isinstance(cell.value, int | float) and "%" in cell.number_format:
-                        cells.append(f"{cell.value * 100:.12g} %")
-                    elif isinstance(cell.value, float):
-                        # A stored number has no separators; a fourth decimal keeps 1.250 from looking grouped.
-                        cells.append(f"{cell.value}0" if _GROUPED.search(f"{cell.value}") else f"{cell.value}")
-                    else:
-                        cells.append("" if cell.value is None else str(cell.value).strip())
-                lines.append((number, cells))
+                        unsaved.append(f"{path}, row {number}: {cell.coordinate} is a formula with no saved result")
+                lines.append((number, [_cell_text(cell.value, cell.number_format) for cell in row]))
+            if unsaved:
+                raise InputError("\n".join(unsaved))
             return lines
 
-        return "", read
+        return Sheet(name, "", read)
 
     return [reader(sheet.title) for sheet in values.worksheets]
+
+
+def _cell_text(value: object, number_format: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value).strip()
+    # A percent sign in quotes or after a backslash is only shown; it does not scale the number.
+    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        return StoredNumber(f"{value * 100:.12g} %")
+    # A stored number has no separators; a fourth decimal keeps 1.250 from looking grouped.
+    text = f"{value}0" if _GROUPED.fullmatch(f"{abs(value)}") else f"{value}"
+    return StoredNumber(f"{text} %" if "%" in number_format else text)

@@ -24,15 +24,6 @@ VALUES = [
 ]
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(text, encoding="utf-8"):
-        (tmp_path / "limits.csv").write_bytes(text.encode(encoding))
-        return load_limits(tmp_path / "limits.csv")
-
-    return load
-
-
 def values(limits):
     return [(row.id, *row.at({}), row.unit) for row in limits.rows]
 
@@ -80,7 +71,7 @@ def test_a_workbook(tmp_path):
     [
         ('x,,,"1,250",,,V', "ambiguous"),
         ("x,,,5,,4,V", "above max"),
-        ("x,,,1,,,volts", "unknown unit"),
+        ("x,,,1,,,5V", "unknown unit"),
         ("x,,,1,,,", "unit is empty"),
         ("x,,,,,,V", "none of min"),
         ("x,,,1 A,,,V", "has A where V"),
@@ -100,7 +91,7 @@ def test_a_mistake_names_file_row_and_cause(load, row, cause):
         load(CLEAN + row)
 
 
-@pytest.mark.parametrize("header", ["maxx", "upper_limit", ""])
+@pytest.mark.parametrize("header", ["maxx", "ceiling", ""])
 def test_a_limit_under_an_unknown_header_is_not_dropped(load, header):
     with pytest.raises(InputError, match=f"unknown column '{header}'"):
         load(CLEAN.replace("max", header))
