@@ -104,9 +104,7 @@ def _limit_of(row: Row, present: Values, asserted: bool) -> Limit:
 
 
 def _in_full(formula: Formula | None, value: float | None) -> float | None:
-    if formula and formula.whole and not formula.whole.ordinary:
-        return formula.whole.value
-    return value
+    return value if formula is None or formula.exactly is None else formula.exactly
 
 
 def _narrowed(row: Limit, given: Limit) -> Limit:

@@ -47,6 +47,18 @@ class Formula:
         if not self.names:
             self.constant = self({})
 
+    @classmethod
+    def fixed(cls, value: float, base_unit: str) -> "Formula":
+        """A constant that is not rounded again."""
+        formula = cls("0", base_unit)
+        formula.text, formula.constant, formula.whole = f"{value:.{DIGITS}g}", value, None
+        return formula
+
+    @property
+    def exactly(self) -> float | None:
+        """The constant, as an int where it is one that a float would not do justice to."""
+        return self.whole.value if self.whole and not self.whole.ordinary else self.constant
+
     def __call__(self, values: Values) -> float:
         """Raises KeyError for a condition that `values` lacks."""
         if self.constant is not None:

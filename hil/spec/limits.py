@@ -8,8 +8,8 @@ from hil.errors import InputError, suggest
 from hil.spec.conditions import Conditions
 from hil.spec.exact import Equals
 from hil.spec.formula import Formula, Values
-from hil.spec.limit_cells import Sides, read_sides
-from hil.spec.limit_columns import LimitsTable, Line, blank, read_limits_table
+from hil.spec.limits_file.sides import Sides, read_sides
+from hil.spec.limits_file.table import LimitsTable, Line, blank, read_limits_table
 from hil.spec.tables import with_points
 
 KINDS = ("guaranteed", "engineering", "typical", "stimulus", "untestable")
@@ -151,6 +151,8 @@ def load_limits(path: Path, defaults: Conditions | None = None) -> Limits:
     warnings += [
         f"{place}: the unit {unit!r} is taken as a label, and is not converted" for unit, place in labels.items()
     ]
+    if not any(row.min or row.max or row.equals for row in rows):
+        warnings.append(f"{path}: no row has a min, a max or an equals, so none of them can fail a part")
     return Limits(rows, warnings + doubts)
 
 

@@ -45,15 +45,18 @@ _PATTERNS = {
     "conditions": "(?:test)?conditions?(?:comments|notes)",
 }
 NUMERIC = ("min", "typ", "max", "nominal", "expected", "value", "tolerance", "plus", "minus", "limit")
+# The patterns below see a heading in lower case, with _ between its words.
 _LIMIT_LIKE = re.compile(
-    r"min|max|lim|low|high|upper|spec|tol|bound|thresh|guard|margin|accura|deviat|delta|window|range|error|allow|ceil|floor"
-    r"|expect|(?:^|_)(?:lo|hi|[luh][stc]?l)(?:_|\d|$)"
+    r"(?:^|_)(?:min|max|lim|low|high|upper|spec|tol|bound|thresh|guard|margin|accura|deviat|delta|window|range|error"
+    r"|allow|ceil|floor|expect|exceed|than|most|least|above|below)"
+    r"|(?:min|max|lim|limits?|tol|(?:^|_)(?:lo|hi|[luh][stc]?l))(?:_|\d|$)"
 )
+_REFERENCE = re.compile(r"(?:^|_)(?:no|number|id|code|bin|page|table|section|ref|reference|rev|revision|version|date)$")
 # Columns of numbers that keep the books, or say how to test.
 _BOOKKEEPING = re.compile(
     r"(?:^|_)(?:no|nr|num|number|tnum|idx|index|seq|sequence|order|line|row|step|item|id|test|bins?|[sh]bin|softbin|hardbin"
     r"|page|table|figure|section|ref|reference|req|rev|revision|version|date|year|updated|reviewed|ticket|owner|author"
-    r"|notes?|footnotes?|comments?|remarks?|description|priority|severity|level|group|category|class|enabled?|active"
+    r"|notes?|footnotes?|comments?|remarks?|description|priority|severity|group|category|class|enabled?|active"
     r"|status|result|measured|actual|mean|average|sigma|stdev|cpk?|yield|samples?|retry|retries|repeats?|timeout|delay|wait"
     r"|duration|settle|settling|digits|decimals|precision|format|channel|ch|site|slot|port|pin|address|addr|register"
     r"|temp|temperature|ta|vcc|vdd|vin|supply|load|force|frequency|freq|weight|cost|qty)(?:_|\d|$)"
@@ -77,9 +80,12 @@ class Heading(NamedTuple):
     @property
     def holds_no_limit(self) -> bool:
         """Whether the heading alone shows that. A user can say so with a # in front."""
-        if self.text.startswith("#"):
+        words = _words(self.text)
+        if self.text.startswith("#") or self.text.endswith("#"):
             return True
-        return not self.limit_like and (self.text.endswith("#") or bool(_BOOKKEEPING.search(_words(self.text))))
+        if _REFERENCE.search(words) and not re.search("min|max|low|high|upper|expect", words):  # not Max code
+            return True
+        return not self.limit_like and bool(_BOOKKEEPING.search(words))
 
 
 @lru_cache(maxsize=1024)

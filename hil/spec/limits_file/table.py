@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hil.errors import InputError, suggest
-from hil.spec.headings import ID_HEADINGS, NUMERIC, Heading, read_heading
+from hil.spec.limits_file.headings import ID_HEADINGS, NUMERIC, Heading, read_heading
 from hil.spec.tables import HEADER_WITHIN, Lines, Sheet, Table, read_sheets
 from hil.spec.unit_names import read_unit
 from hil.spec.units import NUMBER, PREFIXES, tidy
 
-LIMITING = ("min", "typ", "max", "nominal", "expected", "equals", "tolerance", "plus", "minus", "limit")
+TOLERANCES = ("tolerance", "plus", "minus")
+LIMITING = ("min", "typ", "max", "nominal", "expected", "equals", "limit", *TOLERANCES)
+CENTRES = ("nominal", "expected", "typ", "value")  # what a tolerance is about: the first of these that a row has
 _COMPARISON = re.compile(r"(?i)(g[et]|l[et]){1,2}|eq|ne|[<>=!]{1,2}")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}.*|[0-9]{1,2}([./-])[0-9]{1,2}\1[0-9]{2,4}")
 _AROUND_NUMBERS = ("to", "min", "max", "typ", "x", "R", *PREFIXES)
@@ -75,8 +77,6 @@ class LimitsTable:
 
     def _unread_number(self, line: Line, index: int) -> bool:
         text = tidy(line.cells[index])
-        if self.headings[index].role == "value" and has_tolerance(line) and all(blank(line[r]) for r in CENTRES[:-1]):
-            return False
         if self.headings[index].limit_like:  # there it may be a formula, too
             return bool(re.search("[0-9]", text))
         return _is_numeric(text, line["unit"])
@@ -86,13 +86,6 @@ class LimitsTable:
         heading = self.headings[index]
         counting = all(blank(line.cells[index]) or line.cells[index].isdigit() for line in self.lines)
         return counting and bool(beside_closed) and not heading.limit_like and heading.role != "value"
-
-
-CENTRES = ("nominal", "expected", "typ", "value")  # what a tolerance is about: the first of these that a row has
-
-
-def has_tolerance(line: Line) -> bool:
-    return not all(blank(line[role]) for role in ("tolerance", "plus", "minus"))
 
 
 def _is_numeric(text: str, row_unit: str) -> bool:
@@ -139,7 +132,7 @@ def read_limits_table(path: Path) -> LimitsTable:
     try:
         table = LimitsTable(header.headings, _columns(header.headings, body), warnings=warnings)
         _add_lines(table, path, body)
-        _vet_missing_columns(table, path)
+        _vet_missing_columns(table)
     except InputError as error:
         raise InputError(f"{path}, row {header.number}: {error}") from None
     numeric = [role for role in NUMERIC if role in table.columns and role not in ("expected", "value")]
@@ -212,7 +205,8 @@ def _columns(headings: list[Heading], body: Lines) -> dict[str, int]:
             continue  # a table that was written for hil has prose there
         if role in columns:
             first = headings[columns[role]]
-            if first.ours == heading.ours and (heading.ours or role in (*LIMITING, "unit")):
+            outranked = has_id and first.ours  # else Min may well be a statistic, beside Low Limit
+            if heading.ours or (role in (*LIMITING, "unit") and not outranked):
                 raise InputError(f"the column {role!r} appears twice, as {first.text!r} and {heading.text!r}")
         elif role:
             columns[role] = index
@@ -225,7 +219,7 @@ def _columns(headings: list[Heading], body: Lines) -> dict[str, int]:
 
 
 def _add_lines(table: LimitsTable, path: Path, body: Lines) -> None:
-    written = [heading.text for heading in table.headings]
+    written = [tidy(heading.text).lower() for heading in table.headings]
     width = len(written)
     for number, cells in body:
         place = f"{path}, row {number}"
@@ -235,9 +229,11 @@ def _add_lines(table: LimitsTable, path: Path, body: Lines) -> None:
         line = Line(place, (cells + [""] * width)[:width], table.columns)
         filled = [cell for cell in cells if not blank(cell)]
         has_limit = not all(blank(line[role]) for role in LIMITING)
-        if line.cells == written or (len(filled) <= 1 and not has_limit):
-            continue  # the header again, a section's title or a footnote
-        if sum(read_heading(cell).role in (*LIMITING, "unit") for cell in filled if cell[0].isalpha()) > 1:
+        if len(filled) <= 1 and not has_limit:
+            continue  # a section's title, or a footnote
+        if [tidy(cell).lower() for cell in line.cells] == written:
+            continue  # the header again, on a new page
+        if _is_a_header(line):
             table.faults.append(f"{place}: a second header, unlike the first; keep to one set of columns")
             return
         if blank(line["id"]) and not table.heading("id").ours:
@@ -245,7 +241,15 @@ def _add_lines(table: LimitsTable, path: Path, body: Lines) -> None:
         table.lines.append(line)
 
 
-def _vet_missing_columns(table: LimitsTable, path: Path) -> None:
+def _is_a_header(line: Line) -> bool:
+    """Its words would otherwise be taken for the names in a formula, and the rows under it be misread."""
+    words = [line[role] for role in ("min", "typ", "max", "nominal") if line[role][:1].isalpha()]
+    if not any(read_heading(word).role for word in words):
+        return False
+    return sum(1 for cell in line.cells if read_heading(cell).role in (*LIMITING, "unit")) > 1
+
+
+def _vet_missing_columns(table: LimitsTable) -> None:
     """A column that we lack may be there under a heading that we do not know."""
     missing = [role for role in ("min", "typ", "max", "conditions", "unit") if role not in table.columns]
     for index, heading in enumerate(table.headings):

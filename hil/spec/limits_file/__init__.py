@@ -1,0 +1,1 @@
+"""From the headings and cells of a limits file to the sides of each row."""
