@@ -13,6 +13,8 @@ from hil.spec.limits_file.table import LimitsTable, Line, blank, read_limits_tab
 from hil.spec.tables import with_points
 
 KINDS = ("guaranteed", "engineering", "typical", "stimulus", "untestable")
+# Pasted from a web page, these would make an id differ from the one that looks the same in the plan.
+_UNSEEN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _ASSERTED = ("guaranteed", "engineering")
 
 
@@ -145,7 +147,8 @@ def load_limits(path: Path, defaults: Conditions | None = None) -> Limits:
         if not sides.unit.known:
             labels.setdefault(row.unit, line.place)
     refusals, doubts = table.unread_numbers(open_lines, closed_lines)
-    _refuse(refusals + faults + _clashes(rows))
+    if faults := refusals + faults + _clashes(rows):
+        _refuse(faults + table.warnings)  # a guessed encoding may be the cause
     if not rows:
         raise InputError(f"{path}: no limits under the header")
     warnings += [
@@ -160,7 +163,7 @@ def _row(line: Line, sides: Sides, table: LimitsTable, defaults: Conditions) -> 
     if blank(line["id"]):
         raise InputError("the id is empty")
     return Row(
-        id=str(line["id"]),
+        id=line["id"].translate(_UNSEEN),
         parameter=str(line["parameter"]),
         written_conditions=str(line["conditions"]),
         conditions=Conditions.parse(with_points(line["conditions"], table.mark)).over(defaults),

@@ -149,13 +149,19 @@ def read_sheets(path: Path, limit: int = MAX_BYTES) -> tuple[list[Sheet], list[s
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         return _sheets(path, limit), []
     text, encoding = _decoded(path, limit)
-    warnings = []
-    if encoding == _GUESSED:
-        number, line = next((number, line) for number, line in enumerate(text.split("\n"), 1) if not line.isascii())
-        sample = next(word for word in re.split(r"[ ,;\t|]", line) if not word.isascii())
-        advice = f"if {sample[:40]!r} is wrong, save the file as UTF-8"
-        warnings.append(f"{path}, line {number}: not UTF-8, so it is read as Windows-1252; {advice}")
-    return _delimited(path, text), warnings
+    return _delimited(path, text), [_guess_warning(path, text)] if encoding == _GUESSED else []
+
+
+def _guess_warning(path: Path, text: str) -> str:
+    """It shows the first word that is not UTF-8, which in a damaged file is not the first that is not ASCII."""
+    lines = text.encode(_GUESSED).decode("utf-8", "surrogateescape").split("\n")
+    number, word = next(
+        (number, match[0])
+        for number, line in enumerate(lines, 1)
+        if (match := re.search(r"\w{0,20}[\udc80-\udcff][\w\udc80-\udcff]{0,20}", line))
+    )
+    shown = word.encode("utf-8", "surrogateescape").decode(_GUESSED)
+    return f"{path}, line {number}: not UTF-8, so read as Windows-1252; if {shown!r} is wrong, save the file as UTF-8"
 
 
 def _delimited(path: Path, text: str) -> list[Sheet]:

@@ -28,6 +28,7 @@ _PLAIN |= {"degc": "degC", "°c": "degC", "c": "degC"}
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "‑": "-", "—": "-", "µ": "u", "μ": "u", "\u2126": "ohm", "\u03a9": "ohm", "º": "°", "℃": "°C"}
     | {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # the full-width forms of East Asian keyboards
 )
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _QUANTITY = re.compile(rf"([+-]?) ?({NUMBER})\s*([^\d.,\s].*)?")

@@ -226,6 +226,16 @@ def test_a_guessed_encoding_is_named(load):
         load("id,max,unit\nleak,5,μA", "cp1253")
 
 
+def test_a_stray_byte_in_utf_8_is_located(tmp_path):
+    (tmp_path / "limits.csv").write_bytes("id,max,unit,note\na,5,µA,\n".encode() + b"b,1,V,d\xe9j\xe0")
+    with pytest.raises(InputError, match=r"row 2: unknown unit.*\n.*line 3: not UTF-8.*'déjà'"):
+        load_limits(tmp_path / "limits.csv")
+
+
+def test_pasted_and_full_width_characters(load):
+    assert sides(load("id,max,unit\ncore\u00a0rail\u200b,１．５,Ｖ")) == [("core rail", None, None, 1.5, "V")]
+
+
 def test_an_overlay_that_lifts_a_limit_says_so(load):
     limits = load("id,min,max,unit\na,1,2,V").overlaid(load("id,max,unit\na,1.9,V"))
     assert [warning.split(": ")[-1] for warning in limits.warnings] == ["'a' no longer has the plan's min"]

@@ -20,7 +20,8 @@ _MANUAL |= dict.fromkeys(("condition", "test_conditions", "test_condition"), "co
 _IDS = (
     "identifier key testname checkname measurementname name symbol testlabel label testid checkid paramid parameterid "
     "specid limitid testitem itemname test check testtext measurement parametername paramname parameter param "
-    "characteristic stepname signalname signal variable metric item step testdescription description"
+    "characteristic stepname signalname signal variable metric item step testdescription description "
+    "testnumber testno"
 )
 ID_HEADINGS = _IDS.split()
 _FILL = "(?:limits?|lim|lmt|specification|specs?|test|value|val|bound|threshold|expression|allowed|acceptance|pass)"
