@@ -1,6 +1,7 @@
 """hil limits"""
 
 import json
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +10,7 @@ import typer
 
 from hil.cli._options import AsJson
 from hil.errors import InputError
+from hil.spec.exact import show
 from hil.spec.units import format_quantity
 
 if TYPE_CHECKING:
@@ -32,9 +34,14 @@ def command(
         _show_reach(source, station, as_json)
         return
     if Path(source).is_file() or (Path(source).suffix and not Path(source).is_dir()):
-        tables = {source: [(row, "") for row in load_limits(Path(source)).rows]}
+        limits = load_limits(Path(source))
+        tables, warnings = {source: [(row, "") for row in limits.rows]}, limits.warnings
     else:
-        tables = {folder.name: statuses(Plan(folder)) for folder in find_plans([source])}
+        plans = [Plan(folder) for folder in find_plans([source])]
+        tables = {plan.name: statuses(plan) for plan in plans}
+        warnings = [warning for plan in plans for warning in plan.limits.warnings]
+    for warning in warnings:
+        print(f"hil: warning: {warning}", file=sys.stderr)
     if as_json:
         print(json.dumps([_fields(*entry) for rows in tables.values() for entry in rows], indent=1))
         return
@@ -69,10 +76,20 @@ def _show_reach(source: str, path: Path, as_json: bool) -> None:
 def _fields(row: "Row", status: str) -> dict[str, object]:
     """A formula stays text, since it has no value without conditions."""
     formulas = {side: getattr(row, side) for side in _SIDES}
-    values = {side: f and (f.text if f.constant is None else f.constant) for side, f in formulas.items()}
+    values = {side: f and (f.text if f.constant is None else f.exactly) for side, f in formulas.items()}
+    if row.equals:
+        values["equals"] = row.equals.value
     before = {"id": row.id, "parameter": row.parameter or None, "conditions": row.written_conditions or None}
     after = {"source": row.source or None, "kind": row.kind, "note": row.note or None}
     return before | values | {"unit": row.unit} | after | ({"status": status} if status else {})
+
+
+def _written(row: "Row", side: str) -> str:
+    if not (formula := getattr(row, side)):
+        return f"= {row.equals!s}" if row.equals and side == "min" else ""
+    if isinstance(formula.exactly, int):
+        return show(formula.exactly, row.hex_digits)
+    return str(formula.text) if formula.constant is None else format_quantity(formula.constant, row.unit)
 
 
 def _show(name: str, rows: "list[tuple[Row, str]]") -> None:
@@ -80,8 +97,7 @@ def _show(name: str, rows: "list[tuple[Row, str]]") -> None:
 
     lines = [["id", *_SIDES, "status", "conditions and reason"]]
     for row, status in rows:
-        fields = _fields(row, status)
-        values = [v if isinstance(v, str) else format_quantity(v, row.unit) for v in map(fields.get, _SIDES)]  # type: ignore[arg-type]
+        values = [_written(row, side) for side in _SIDES]
         reason = row.note if row.kind in ("untestable", "engineering") else ""
         state = f"{status} (engineering)" if status and row.kind == "engineering" else status or row.kind
         lines.append([row.id, *values, state, " | ".join(filter(None, [row.written_conditions, reason]))])

@@ -137,7 +137,8 @@ def load_limits(path: Path, defaults: Conditions | None = None) -> Limits:
             row = _row(line, sides, table, defaults or Conditions({}))
         except InputError as error:
             faults.append(f"{line.place}: {error}")
-            open_lines.append(line)  # a column that we did not read may be the cause
+            if blank(line["min"]) or blank(line["max"]):  # a column that we did not read may be the cause
+                open_lines.append(line)
             continue
         rows.append(row)
         if row.equals or (row.min and row.max):

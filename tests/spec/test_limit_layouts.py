@@ -1,7 +1,11 @@
 """Limits tables that were not written for hil. No limit in them may be lost in silence."""
 
+import json
+
 import openpyxl
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from hil import InputError
 from hil.spec.limits import load_limits
@@ -167,6 +171,8 @@ def test_a_limit_that_cannot_be_read_is_refused(load, headings, cells, cause):
     [
         ("id,typ,tol,unit\nduty,50,5%,%", "may be points"),
         ("name,max,Maat\nleak,5,uA", "'Maat' holds the unit 'uA'"),
+        ("name,max,Result unit\nleak,5,uA", "'Result unit' holds the unit 'uA'"),
+        ("id,Conds,max,unit\nleak,VCC=3 V,5,uA", "did you mean 'conditions'"),
         ("name,min,max\nleak,1,5 uA", "only some of the numbers"),
         ("id,min,max,unit\na,1,2,V\nid,max,min,unit\nb,,1,V", "row 3: a second header"),
         ("Test,Low Limit,High Limit,Unit,Min,Max\na,1,2,V,1.4,1.6", "appears twice"),
@@ -184,6 +190,7 @@ def test_a_doubtful_table_is_refused(load, text, cause):
     [
         ("Test #", "12"),
         ("Page", "4"),
+        ("Type", "NumericLimitTest"),
         ("Spec page", "4"),
         ("Error code", "101"),
         ("Terminal", "J1"),
@@ -333,3 +340,72 @@ def test_another_sheet_that_looks_like_limits(workbook):
     assert "looks like limits too" in workbook(theirs, ours).warnings[0]
     with pytest.raises(InputError, match="more than one sheet"):
         workbook(theirs, theirs)
+
+
+HEADINGS = [
+    "min",
+    "Hi",
+    "typ",
+    "Nominal",
+    "Expected",
+    "equals",
+    "Tol",
+    "Tol %",
+    "Tol+",
+    "Tol-",
+    "Spec",
+    "Comp",
+    "unit",
+    "foo",
+    "",
+]
+PIECES = [
+    "0",
+    "2",
+    "3.3",
+    "1e999",
+    "0x1F",
+    "-",
+    "+",
+    "±",
+    "/",
+    "<",
+    "=",
+    "%",
+    " ",
+    "k",
+    "mV",
+    "V",
+    "..",
+    "VCC",
+    "LE",
+    "TBD",
+]
+cell = st.lists(st.sampled_from(PIECES), max_size=4).map("".join)
+
+
+@settings(
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=500,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(st.dictionaries(st.sampled_from(HEADINGS), cell, min_size=1, max_size=4))
+def test_any_row_is_read_in_order_or_refused_by_name(load, cells):
+    try:
+        [row] = load(f"id,{','.join(cells)}\na,{','.join(cells.values())}").rows
+    except InputError as error:
+        assert "limits.csv" in str(error)
+    else:
+        low, high = (side.constant if side else None for side in (row.min, row.max))
+        assert low is None or high is None or low <= high
+
+
+def test_the_command_shows_exact_limits_and_warnings(hil, tmp_path):
+    path = tmp_path / "limits.csv"
+    path.write_bytes(b"id,min,max,equals,unit,note\npart,,,0x3C,-,d\xe9j\xe0\nuid,0x0F,18446744073709551615,,-,")
+    shown, listed = hil("limits", str(path)), hil("limits", str(path), "--json")
+    assert "= 0x3C" in shown.stdout and "0xFFFFFFFFFFFFFFFF" in shown.stdout and "Windows-1252" in listed.stderr
+    part, uid = json.loads(listed.stdout)
+    assert (part["equals"], uid["min"], uid["max"]) == (60, 15, 2**64 - 1)

@@ -57,7 +57,7 @@ _REFERENCE = re.compile(r"(?:^|_)(?:no|number|id|code|bin|page|table|section|ref
 _BOOKKEEPING = re.compile(
     r"(?:^|_)(?:no|nr|num|number|tnum|idx|index|seq|sequence|order|line|row|step|item|id|test|bins?|[sh]bin|softbin|hardbin"
     r"|page|table|figure|section|ref|reference|req|rev|revision|version|date|year|updated|reviewed|ticket|owner|author"
-    r"|notes?|footnotes?|comments?|remarks?|description|priority|severity|group|category|class|enabled?|active"
+    r"|notes?|footnotes?|comments?|remarks?|description|priority|severity|group|category|class|type|enabled?|active"
     r"|status|result|measured|actual|mean|average|sigma|stdev|cpk?|yield|samples?|retry|retries|repeats?|timeout|delay|wait"
     r"|duration|settle|settling|digits|decimals|precision|format|channel|ch|site|slot|port|pin|address|addr|register"
     r"|temp|temperature|ta|vcc|vdd|vin|supply|load|force|frequency|freq|weight|cost|qty)(?:_|\d|$)"

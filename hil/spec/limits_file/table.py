@@ -251,12 +251,17 @@ def _is_a_header(line: Line) -> bool:
 
 def _vet_missing_columns(table: LimitsTable) -> None:
     """A column that we lack may be there under a heading that we do not know."""
-    missing = [role for role in ("min", "typ", "max", "conditions", "unit") if role not in table.columns]
+    sides = [role for role in ("min", "typ", "max") if role not in table.columns]
+    has_unit = "unit" in table.columns or any(table.heading(role).unit for role in ("min", "typ", "max", "nominal"))
     for index, heading in enumerate(table.headings):
-        if index in table.columns.values() or heading.role or heading.holds_no_limit:
+        if index in table.columns.values() or heading.role or heading.text.startswith("#"):
             continue
-        if (hint := suggest(heading.squashed, missing, likeness=0.75)).startswith("did"):
-            raise InputError(f"unknown column {heading.text!r}; {hint}")
         cells = [line.cells[index] for line in table.lines]
-        if "unit" in missing and (unit := next(filter(_is_unit, cells), None)):
+        may_be_units = not has_unit and ("unit" in heading.squashed or not heading.holds_no_limit)
+        if may_be_units and (unit := next(filter(_is_unit, cells), None)):
             raise InputError(f"unknown column {heading.text!r} holds the unit {unit!r}; head it unit")
+        missing = [] if heading.holds_no_limit else list(sides)
+        if "conditions" not in table.columns and any(re.search("[<>=]", tidy(cell)) for cell in cells):
+            missing.append("conditions")
+        if (hint := suggest(heading.squashed, missing)).startswith("did"):
+            raise InputError(f"unknown column {heading.text!r}; {hint}")
