@@ -181,7 +181,7 @@ def _end(end: Value | None) -> _End:
         unit = read_unit(parts[1])
         # Any label will do, but not one that is glued on, such as the k of 4.7k.
         expected, measure = unit.base if " " in tidy(end) or len(parts[1]) > 1 else "", unit.measure
-    reading = Reading.of(end, expected).in_base_units()
+    reading = Reading.of(end, expected)
     if not reading.valid:
         raise InputError("a limit is not a usable number")
     return _End(float(reading.value), reading.unit, measure)

@@ -49,6 +49,10 @@ _EITHER = re.compile(r"m(?:hz|HZ)|M ?OHM'?S?")
 _PER_SECOND = ("MV/s", "MA/s", "MS/s")
 
 
+class MistypedUnit(InputError):
+    """Nearly a unit of ours."""
+
+
 class Unit(NamedTuple):
     exponent: int  # of ten: -3 for mV
     base: str  # the base unit, or the label
@@ -151,7 +155,7 @@ def _factor(symbol: str) -> Factor:
         raise InputError(f"unknown unit {symbol!r}; a label starts with a letter, is short, and is in plain ASCII")
     first = re.split(r"[ (_.√^²³0-9-]", symbol)[0]
     if (factor := _known(first)) and factor.exponent:  # as a label, it would lose its prefix
-        raise InputError(f"unknown unit {symbol!r}; did you mean {first!r}?")
+        raise MistypedUnit(f"unknown unit {symbol!r}; did you mean {first!r}?")
     return Factor(0, {symbol: 1})
 
 
@@ -165,4 +169,4 @@ def _meant(symbol: str) -> list[str]:
 def _refuse_wrong_case(symbol: str) -> None:
     doubtful = _NOT_MEGA.fullmatch(_respelt(symbol)) or _EITHER.fullmatch(symbol)
     if (doubtful or not _known(symbol)) and (meant := _meant(symbol)):
-        raise InputError(f"case matters in the unit {symbol!r}; did you mean {' or '.join(map(repr, meant))}?")
+        raise MistypedUnit(f"case matters in the unit {symbol!r}; did you mean {' or '.join(map(repr, meant))}?")

@@ -236,7 +236,7 @@ def _reading(value: object, limit: Limit) -> Reading:
     if isinstance(value, float):
         return Reading(float(value), unit)
     if isinstance(value, Reading):
-        if value.unit == unit:
+        if limit.unit in (None, value.unit):  # bare limits are in the reading's unit
             return value
         read_unit(value.unit).refuse_other_measure(limit.measure)
         return value.in_base_units()

@@ -135,6 +135,7 @@ def test_a_strict_limit_excludes_its_end(load):
         ("min,max,No more than", "2.4,,3", "unknown column 'No more than'"),
         ("min,max,Max code", "2.4,,3", "unknown column 'Max code'"),
         ("typ,target", "2.5,2.6", "not the typical value"),
+        ("min,max,foo", "2.4,,2600 MV", "unknown column 'foo'"),
         ("min,max,Hi", "2.4,,2.6", "unknown column 'Hi'"),
         ("typ,,", "2.5,2.6,", r"unknown column '' \(column 3\)"),
         ("min,max,value", ",,2.5", "unknown column 'value'"),

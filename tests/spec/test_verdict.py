@@ -248,6 +248,11 @@ def test_a_row_with_no_limit_does_not_decide_on_a_silent_chip(one):
         assert one("ripple", fault).outcome == "error"
 
 
+def test_bare_numbers_are_in_the_unit_of_a_reading_made_by_hand(one):
+    assert one("other", Reading(3500, "mV"), max=3400).outcome == "fail"
+    assert one("other", 3100, min=Reading(3200, "mV")).outcome == "fail"
+
+
 def test_a_search_that_ran_past_the_limit_fails(one):
     assert one("rail", Reading(2.0, "V", problem="never tripped", absent=True))[:2] == ("fail", 2.0)
 

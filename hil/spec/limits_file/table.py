@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hil.errors import InputError, suggest
 from hil.spec.limits_file.headings import ID_HEADINGS, NUMERIC, Heading, read_heading
 from hil.spec.tables import HEADER_WITHIN, Lines, Sheet, Table, read_sheets
-from hil.spec.unit_names import read_unit
+from hil.spec.unit_names import MistypedUnit, read_unit
 from hil.spec.units import NUMBER, PREFIXES, tidy
 
 TOLERANCES = ("tolerance", "plus", "minus")
@@ -101,8 +101,10 @@ def _is_numeric(text: str, row_unit: str) -> bool:
 def _is_unit(text: str) -> bool:
     try:
         unit = read_unit(text)
-    except InputError as error:
-        return "did you mean" in str(error)
+    except MistypedUnit:
+        return True
+    except InputError:
+        return False
     return unit.known and bool(unit.base)
 
 
