@@ -47,9 +47,10 @@ def pytest_runtest_makereport():
 
 @pytest.fixture
 def project(tmp_path):
-    """The example regulator project in the test's folder, with `edit(file, old, new)` to change it."""
+    """The example regulator project with relays and an SMU, in the test's folder, with `edit(file, old, new)` to change it."""
     template = Path(__file__).parents[1] / "hil" / "template"
     shutil.copytree(template, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(Path(__file__).parent / "core/relays/regulator.toml", tmp_path / "fixtures")
 
     def edit(name, old, new):
         path = tmp_path / ("fixtures/regulator.toml" if name == "fixture" else f"testplans/regulator/{name}")

@@ -63,9 +63,10 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
         except InputError:
             continue
         room, size = tolerance(low, typical, high), max(abs(low or 0.0), abs(high or 0.0))
-        roles = [terminal.role for terminal in fixture.terminals(pin, kinds.get(row.unit, ()))]
+        terminals = fixture.terminals(pin, kinds.get(row.unit, ()))
+        roles = [terminal.role for terminal in terminals if not fixture.stands_in(terminal, pin)]
         choices = []
-        if row.unit == "A" and pin in metered:
+        if row.unit == "A" and (pin in metered or any(terminal in fixture.lead_ammeters for terminal in terminals)):
             roles.append("dmm")
         for role in roles:
             profile = rig.instruments[role].profile

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hil.analysis.waveform import Waveform
+from hil.safety.signals import Interrupts
 from hil.spec.reading import Reading
 
 
@@ -20,3 +21,17 @@ class Journal:
     def ask(self, text: str) -> str | None:
         """The operator's answer, or None if nobody is there."""
         return None
+
+
+class Keyboard(Journal):
+    """For a bench that no run looks after."""
+
+    def __init__(self, interrupts: Interrupts) -> None:
+        self._interrupts = interrupts
+
+    def ask(self, text: str) -> str | None:
+        with self._interrupts.paused():
+            try:
+                return input(f"{text} ")
+            except EOFError:
+                return None

@@ -1,6 +1,6 @@
 """Loads made of resistors, on a bench that has no SMU or electronic load for a pin."""
 
-from math import inf
+from math import inf, isclose
 from typing import NamedTuple
 
 from hil.bench.rig import Rig
@@ -132,7 +132,7 @@ def _allowed(name: str, amps: float, rows: list[Row]) -> Span:
     low, high = -inf, inf
     for row in rows:
         want = row.conditions.wanted[name]
-        if isinstance(want, tuple) and want[0] <= amps <= want[1]:
+        if isinstance(want, tuple) and want[0] <= amps <= want[1] and not isclose(*want, rel_tol=TOLERANCE):
             low, high = max(low, want[0]), min(high, want[1])
     if amps < 0:
         low, high = -high, -low

@@ -12,6 +12,7 @@ from hil.run.settings import OPTIONS, Settings
 
 Plans = Annotated[list[str], typer.Argument(metavar="PLAN...", help="A folder, the name of a plan, or all.")]
 OnePlan = Annotated[str, typer.Argument(metavar="PLAN", help="A folder, or the name of a plan.")]
+PartialFlag = Annotated[bool, typer.Option("--partial", help="With only the station's instruments, as in hil run.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli._options import AsJson
+from hil.cli._options import AsJson, PartialFlag
 from hil.errors import BenchError, InputError
 
 
@@ -17,6 +17,7 @@ def command(
     option: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A fitted option of the fixture.")] = None,
     probe: Annotated[bool, typer.Option("--probe", help="Power the part, and let its driver look at it.")] = False,
     as_json: AsJson = False,
+    partial: PartialFlag = False,
 ) -> None:
     """Check this machine and a station, and say how to mend each fault. Only --probe switches an output on."""
     from hil.bringup.doctor.station import Doctor, check_machine
@@ -28,10 +29,11 @@ def command(
         raise InputError("--probe and --option need a PLAN")
     if plan and not station:
         raise InputError(f"give --station FILE, to check that it fits {plan}")
-    chosen = wired_plan(plan, option or []) if plan else None
+    own = load_station(station) if station else None
+    chosen = wired_plan(plan, option or [], own if partial else None) if plan else None
     findings = []
     try:
-        for one in Doctor(load_station(station), chosen).findings(probe) if station else check_machine():
+        for one in Doctor(own, chosen).findings(probe) if own else check_machine():
             findings.append(one)
             if not as_json:
                 word = one.status if one.status == "ok" else one.status.upper()

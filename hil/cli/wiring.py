@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli._options import AsJson, OnePlan
+from hil.cli._options import AsJson, OnePlan, PartialFlag
 from hil.errors import InputError
 
 
@@ -19,6 +19,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="The drawing, as .svg or .html (wiring-PLAN.svg).")
     ] = None,
     as_json: AsJson = False,
+    partial: PartialFlag = False,
 ) -> None:
     """Print a plan's hook-up table, and draw it. With --json, only --to gives a drawing."""
     from hil.bringup.wiring.drawing import as_svg
@@ -30,7 +31,10 @@ def command(
 
     if to and to.suffix.lower() not in (".svg", ".html"):
         raise InputError(f"{to}: the drawing's name must end in .svg or .html")
-    hookup = wiring(wired_plan(plan, option or []), load_station(station) if station else None)
+    if partial and not station:
+        raise InputError("--partial needs --station FILE")
+    own = load_station(station) if station else None
+    hookup = wiring(wired_plan(plan, option or [], own if partial else None), own)
     print(json.dumps(asdict(hookup), indent=2) if as_json else printable(as_text(hookup)))
     if to or not as_json:
         to = to or Path(f"wiring-{hookup.plan}.svg")

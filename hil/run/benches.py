@@ -39,10 +39,10 @@ def warnings_about(plan: Plan, rig: Rig) -> list[str]:
     return warnings
 
 
-def added_by_simulator(rig: Rig, like: Station) -> str:
+def added_by_simulator(rig: Rig, like: Station) -> list[str]:
     added = [
         f"{name} ({entry.model})" for name, entry in rig.station.instruments.items() if name not in like.instruments
     ]
     if not added:
-        return ""
-    return f"the simulator added {', '.join(added)}, which {like.path.name} lacks; --partial runs without them"
+        return []
+    return [f"the simulator added {', '.join(added)}, which {like.path.name} lacks; --partial runs without them"]

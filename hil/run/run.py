@@ -90,9 +90,9 @@ class Run:
             raise InputError("--set and --defect need a plan with a chip.toml and a model")
         if settings.record and plans and not chips:
             raise InputError("--record needs a plan with a chip.toml: without a bench there is no traffic")
-        for plan in chips:
+        for plan in plans:
             if plan not in self._warnings:
-                if not self.cannot_power(plan):
+                if plan.has_chip and not self.cannot_power(plan):
                     self._lives[plan] = self._build(plan, chips)
                 self._warn(plan)
         _ = self.store
@@ -129,25 +129,25 @@ class Run:
             self.failure = error
 
     def _warn(self, plan: Plan) -> None:
-        from hil.run.benches import added_by_simulator, warnings_about
-        from hil.run.survey import left_out, survey
-
-        warnings = self._warnings[plan] = []
-        if self.warns and plan in self._lives:
-            warnings += warnings_about(plan, self._lives[plan].rig)
-            if (
-                self.settings.like
-                and self.station
-                and (added := added_by_simulator(self._lives[plan].rig, self.station))
-            ):
-                warnings.append(added)
-        if self.cut_to and plan in self._lives and plan not in self.lacking:
-            self.lacking[plan] = survey(plan, self.settings).lacking
-        warnings += left_out(plan, self.lacking.get(plan, {}))
+        warnings = self._warnings[plan] = list(plan.limits.warnings)
+        if plan.has_chip and self.warns:
+            warnings += self._about_bench(plan)
         if overdue := self.vet_calibration(plan):
             warnings.append(overdue)
         for warning in warnings:
             self.notice(f"{plan.name}: {warning}")
+
+    def _about_bench(self, plan: Plan) -> list[str]:
+        """What a user should know of it before power-up."""
+        from hil.run.benches import added_by_simulator, warnings_about
+        from hil.run.survey import left_out, survey
+
+        if not (life := self._lives.get(plan)):
+            return left_out(plan, {})
+        if self.cut_to and plan not in self.lacking:
+            self.lacking[plan] = survey(plan, self.settings).lacking
+        added = added_by_simulator(life.rig, self.station) if self.settings.like and self.station else []
+        return [*warnings_about(plan, life.rig), *added, *left_out(plan, self.lacking.get(plan, {}))]
 
     def vet_calibration(self, plan: Plan) -> str:
         """Overdue calibration blocks production. For any other run this returns a warning."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from hil.bench.bench import Bench
-from hil.bench.journal import Journal
+from hil.bench.journal import Keyboard
 from hil.bench.life import LifeCycle
 from hil.bench.parts import Parts
 from hil.errors import InputError
@@ -40,11 +40,6 @@ class _EveryInterrupt(Interrupts):
 class _Warnings(Observer):
     def notice(self, text: str) -> None:
         warnings.warn(text, stacklevel=6)
-
-
-class _Keyboard(Journal):
-    def ask(self, text: str) -> str:
-        return input(f"{text} ")
 
 
 class _Closed:
@@ -123,7 +118,7 @@ def open_bench(
         raise InputError(f"{unknown[0]!r} is not a supply of this fixture; it has {', '.join(chosen.fixture.supplies)}")
     life.parts.power.choose({pin: number(volts, "V") for pin, volts in supplies.items()})
     life.parts.sources.interlock.allow_sequence(life.parts.power.nominal)
-    life.parts.journal = _Keyboard()
+    life.parts.journal = Keyboard(run.interrupts)
     bench = OpenBench(life)
     atexit.register(bench.close)
     try:

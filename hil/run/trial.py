@@ -72,8 +72,7 @@ class Trials:
         limits = Path(self.job["limits"]) if self.job["limits"] else None
         run = Run(Settings(sim=True, limits=limits, select=self.job["select"], option=self.job["option"]))
         run.warns, run.cut_to = False, station
-        run.lacking[plan := run.plan(self.folder)] = {}
-        return run, plan
+        return run, run.plan(self.folder)
 
     def run(self, station: Station | None, only: Collection[str] | None = None) -> dict[str, Outcome]:
         """Each test on a fresh part, so that none depends on one that is left out."""

@@ -2,6 +2,7 @@
 
 from hil.backends.real import Real
 from hil.bench.bench import Bench
+from hil.bench.journal import Keyboard
 from hil.bench.life import LifeCycle
 from hil.bench.rig import Rig, site_roles
 from hil.bringup.doctor.finding import Finding
@@ -49,6 +50,7 @@ def probe(plan: Plan, backend: Real) -> list[Finding]:
     """The findings come once the power is off again."""
     interrupts, found = Interrupts(), list[Finding]()
     life = LifeCycle(plan, Rig(plan, backend, site_roles(plan.fixture, 1)[0]), interrupts)
+    life.parts.journal = Keyboard(interrupts)
     interrupts.install()
     try:
         life.open()

@@ -95,7 +95,7 @@ class Doctor:
     def _roles(self, plan: Plan) -> Iterator[Finding]:
         station, roles = self.station, site_roles(plan.fixture, 1)[0]
         for role in (missing := [name for name in roles.values() if name not in station.instruments]):
-            fix = f"Add a table [{role}] with a model and a resource to {station.path}."
+            fix = f"Add a table [{role}] with a model and a resource to {station.path}, or use --partial."
             yield Finding("fault", "plan", "roles", f"{plan.name} needs the role {role}, which the station lacks", fix)
         for site, own in plan.fixture.sites.items():
             if site != 1 and (lacking := [name for name in own.values() if name not in station.instruments]):

@@ -8,8 +8,9 @@ from hil.bench.rig import site_roles
 from hil.errors import InputError, suggest
 from hil.safety.interlock import ADAPTER_VOLTS, Interlock
 from hil.spec.content import find_plans
-from hil.spec.fixture import CARDS, GROUND, Fixture, Logic, Part, Port
-from hil.spec.plan import Plan
+from hil.spec.fixture import CARDS, GROUND, HAND, SOURCES, Fixture, Logic, Part, Port
+from hil.spec.partial import SmallFixture
+from hil.spec.plan import Partial, Plan
 from hil.spec.station import Station
 from hil.spec.units import format_quantity
 
@@ -73,13 +74,15 @@ class Wiring:
     notes: dict[str, list[str]]  # by heading: power order, cards, switches, options, sites
 
 
-def wired_plan(name: str, options: Collection[str]) -> Plan:
+def wired_plan(name: str, options: Collection[str], cut_to: Station | None = None) -> Plan:
     if len(folders := find_plans([name])) != 1:
         raise InputError("a bench holds one fixture, so name one plan")
-    if not (plan := Plan(folders[0], options=options)).has_chip:
+    if not (plan := Plan(folders[0], options=options, partial=Partial(cut_to) if cut_to else None)).has_chip:
         raise InputError(f"{plan.folder}: there is no chip.toml here, so this plan has no fixture")
     for option in set(options) - set(plan.fixture.options):
         raise InputError(f"--option {option}: no such option; {suggest(option, plan.fixture.options)}")
+    if isinstance(plan.fixture, SmallFixture) and plan.fixture.unpowered:
+        raise InputError(f"{plan.name} needs {plan.fixture.unpowered}")
     return plan
 
 
@@ -106,7 +109,8 @@ def _nets(plan: Plan) -> list[Net]:
     fixture = plan.fixture
     logic = sorted(fixture.logic, key=lambda pin: fixture.logic[pin].line)
     names = [*(step.pin for step in fixture.power), *logic, *plan.chip.pins, *fixture.nodes]
-    names += [GROUND] * (GROUND in logic or any(GROUND in routes for routes in fixture.routes.values()))
+    if GROUND in logic or any(GROUND in routes for routes in fixture.routes.values()):
+        names.append(GROUND)
     nets = {name: Net(name, name in plan.chip.pins) for name in sorted(names, key=lambda n: n not in plan.chip.pins)}
     metered = [(step.pin, step.source) for step in fixture.power if step.ammeter]
     for terminal in _terminals(fixture):
@@ -115,7 +119,9 @@ def _nets(plan: Plan) -> list[Net]:
     for name, one in fixture.logic.items():
         nets[name].logic = _line(one)
     for step in fixture.power:
-        if meter := step.ammeter:
+        if (meter := step.ammeter) and meter.insert.role == HAND:
+            nets[step.pin].ammeter = f"{step.source} passes a jumper, across which the DMM's current input is clipped"
+        elif meter:
             nets[step.pin].ammeter = (
                 f"{step.source} passes {meter.bypass}, normally closed; "
                 f"{meter.insert} (two poles) puts the DMM's current input across it"
@@ -141,15 +147,33 @@ def _terminals(fixture: Fixture) -> list[Port]:
     return sorted(fixture.routes, key=lambda port: (_ORDER.index(port.kind), port))
 
 
+def _worked(by: Port) -> str:
+    if by.role == HAND:
+        return "jumpers; at rest those that it closes are out, and those that it opens are in"
+    return f"relay {by}" if by.kind == "mux" else f"an analog switch, operated while {by} is high"
+
+
+def _by_hand(plan: Plan) -> list[str]:
+    fixture = plan.fixture
+    if not fixture.by_hand:
+        return []
+    notes = ["A route by hand is a test point and a loose lead. Leave each lead off the part until you are asked."]
+    forced = [pin for pin in fixture.logic if any(map(fixture.moved_by_hand, fixture.terminals(pin, SOURCES)))]
+    if forced:
+        notes.append(f"The lines to {', '.join(forced)} must unplug at the pin, beyond any translator.")
+    notes += [f"The lead of {port} has a jumper in it, for the DMM's current input." for port in fixture.lead_ammeters]
+    if loaded := [pin for pin in plan.chip.pins if fixture.takes_resistor(pin)]:
+        notes.append(f"A load on {', '.join(loaded)} is a 1 % resistor to {GROUND}; the run asks for each value.")
+    return notes
+
+
 def _notes(plan: Plan) -> dict[str, list[str]]:
     fixture = plan.fixture
-    power = [
-        f"{number}. {step.pin} to {format_quantity(step.voltage, 'V')} from {step.source}, "
-        f"limit {format_quantity(step.limit, 'A')}"
-        + f", then wait {format_quantity(step.settle, 's')}"
-        * bool(step.settle)
-        for number, step in enumerate(fixture.power, 1)
-    ]
+    power = []
+    for number, step in enumerate(fixture.power, 1):
+        wait = f", then wait {format_quantity(step.settle, 's')}" if step.settle else ""
+        volts, amps = format_quantity(step.voltage, "V"), format_quantity(step.limit, "A")
+        power.append(f"{number}. {step.pin} to {volts} from {step.source}, limit {amps}{wait}")
     returns = [f"Each adapter's ground, and the low terminal of each instrument that is not reversed, go to {GROUND}."]
     returns += [f"{port} is reversed: plus to {GROUND}, minus to the pin." for port in fixture.reversed]
     returns += [f"{port} goes through a unity-gain power amplifier." for port in fixture.buffered]
@@ -160,7 +184,10 @@ def _notes(plan: Plan) -> dict[str, list[str]]:
     sites = []
     for site in sorted({1, *fixture.sites}) if fixture.sites else ():
         roles, shared = site_roles(fixture, site)
-        own = (name + f" as {role}" * (name != role) + " (shared)" * (role in shared) for role, name in roles.items())
+        own = []
+        for role, name in roles.items():
+            words = name if name == role else f"{name} as {role}"
+            own.append(f"{words} (shared)" if role in shared else words)
         sites.append(f"Site {site}: {', '.join(own)}")
     notes = {
         "Power": [*power, f"Off in the order {', '.join(step.pin for step in fixture.down_order)}."],
@@ -169,11 +196,8 @@ def _notes(plan: Plan) -> dict[str, list[str]]:
             f"{name}: {card} ({uses.get(CARDS.get(card, ''), 'unknown')}), {used[name]} of 20 used"
             for name, card in fixture.cards.items()
         ],
-        "Switches": [
-            f"{name}: "
-            + (f"relay {one.by}" if one.by.kind == "mux" else f"an analog switch, operated while {one.by} is high")
-            for name, one in fixture.switches.items()
-        ],
+        "By hand": _by_hand(plan),
+        "Switches": [f"{name}: {_worked(one.by)}" for name, one in fixture.switches.items()],
         "Options": [
             f"{name} ({'fitted' if name in plan.options else 'not fitted'}): {text}"
             for name, text in fixture.options.items()

@@ -4,21 +4,29 @@ from itertools import zip_longest
 
 from hil.bringup.wiring.nets import Branch, Line, Net, Route, Wiring
 from hil.results.report.page import Html, document, table, tag
+from hil.spec.fixture import HAND
 
 HEADERS = ("Net", "Instruments", "Logic line", "Parts and switches")
 
 
 def _route(route: Route) -> str:
-    through = " and ".join(filter(None, ["ammeter" * route.ammeter, route.relay]))
+    if route.relay == HAND:
+        return f"{route.terminal} by hand, via ammeter" if route.ammeter else f"{route.terminal} by hand"
+    through = " and ".join(filter(None, ["ammeter" if route.ammeter else "", route.relay]))
     return f"{route.terminal} via {through}" if through else f"{route.terminal} wired"
 
 
 def _logic(line: Line) -> list[str]:
-    words = [f"{line.line} {line.direction}" + f", idle {line.idle}" * (line.idle is not None)]
-    words += [f"tied to {line.sense}"] * bool(line.sense)
-    words += ["pull-down at the adapter"] * line.pull_down
-    words += [f"translator fed from {line.translator}"] * bool(line.translator)
-    return words + [f"pull-up {line.pull_up}"] * bool(line.pull_up)
+    words = [f"{line.line} {line.direction}" + ("" if line.idle is None else f", idle {line.idle}")]
+    if line.sense:
+        words.append(f"tied to {line.sense}")
+    if line.pull_down:
+        words.append("pull-down at the adapter")
+    if line.translator:
+        words.append(f"translator fed from {line.translator}")
+    if line.pull_up:
+        words.append(f"pull-up {line.pull_up}")
+    return words
 
 
 def _branch(branch: Branch) -> str:
@@ -28,9 +36,11 @@ def _branch(branch: Branch) -> str:
 
 def _cells(net: Net) -> list[list[str]]:
     routes = list(map(_route, net.routes))
-    parts = [*map(_branch, net.branches), *[f"see {', '.join(net.also)}"] * bool(net.also)]
+    parts = list(map(_branch, net.branches))
+    if net.also:
+        parts.append(f"see {', '.join(net.also)}")
     logic = _logic(net.logic) if net.logic else []
-    name = [net.name + " (fixture)" * (not net.on_chip)]
+    name = [net.name if net.on_chip else f"{net.name} (fixture)"]
     return [name, routes if routes or logic or parts else ["not connected"], logic, parts]
 
 
@@ -47,7 +57,7 @@ def as_text(wiring: Wiring) -> str:
     rows = [HEADERS, *(row for net in wiring.nets for row in zip_longest(*_cells(net), fillvalue=""))]
     widths = [max(len(row[column]) for row in rows) for column in range(len(HEADERS))]
     rows.insert(1, tuple("-" * width for width in widths))
-    lines = [title(wiring), *[wiring.description] * bool(wiring.description), ""]
+    lines = [title(wiring), *filter(None, [wiring.description]), ""]
     lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
     for heading, notes in _notes(wiring).items():
         lines += ["", heading, *(f"  {note}" for note in notes)]

@@ -14,9 +14,10 @@ def test_output(bench, check):
     bench.drive("EN", 1)
     bench.load("OUT", "1 mA")
     check("vout", light := bench.voltage("OUT"))
+    least = bench.current("OUT")  # a resistor draws a little more or less than was asked for
     bench.load("OUT", "100 mA")
     check("vout", heavy := bench.voltage("OUT"))
-    check("load_regulation", light - heavy)
+    check("load_regulation", (light - heavy) / (least - bench.current("OUT")) * "99 mA")
 
 
 def test_supply_current(bench, check):
