@@ -47,7 +47,7 @@ def pytest_runtest_makereport():
 
 @pytest.fixture
 def project(tmp_path):
-    """The example regulator project with relays and an SMU, in the test's folder, with `edit(file, old, new)` to change it."""
+    """The example regulator with relays and an SMU, in the test's folder. `edit(file, old, new)` changes it."""
     template = Path(__file__).parents[1] / "hil" / "template"
     shutil.copytree(template, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(Path(__file__).parent / "core/relays/regulator.toml", tmp_path / "fixtures")

@@ -17,7 +17,6 @@ from hil.visa.meter import Dmm
 from hil.visa.source import Source
 
 PROBE_UNSEEN = 1e-4  # amps of uncertainty, beside which a probe's few microamps do not count
-LIKE_A_MOVE = 1.0  # seconds; pins that are read together must not be one just after a change, and the rest long after
 FIRST_PAUSE = 0.002  # seconds between the first two readings of a voltage that is settling
 
 
@@ -32,8 +31,6 @@ class Volts:
     def several(self, pins: Sequence[str], within: float | None) -> list[Reading]:
         if not (relays := self._voltmeter.scan_channels(pins)):
             order = sorted(range(len(pins)), key=lambda index: not self._voltmeter.is_on(pins[index]))
-            if len(pins) > 1 and self._voltmeter.is_on(pins[order[0]]):
-                self._settling.wait_longer(LIKE_A_MOVE)
             readings = {index: self.one(pins[index], within) for index in order}
             return [readings[index] for index in range(len(pins))]
         found = self._voltmeter.scan(pins, relays, [self._needs.of(pin, "V", within) for pin in pins])

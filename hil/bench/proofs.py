@@ -81,7 +81,9 @@ class Proofs:
             return None
         volts = self._sources.applied[pin].volts
         found = self._voltmeter.read(pin, 0.002)
-        if found.valid and abs(found.value - volts) > LEAD_DROP + SLACK * abs(volts) and self.vouched(found).valid:
+        if _misses(found, volts) and (again := self._voltmeter.probe_again(found)):
+            _, found = again
+        if _misses(found, volts) and self.vouched(found).valid:
             setting = format_quantity(volts, "V")
             raise BenchError(f"{pin} is set to {setting} but the DMM reads {found}: check both routes")
         return found
@@ -97,6 +99,10 @@ class Proofs:
                 self.contact(pin)
         for pin in suspects:
             self._voltmeter.prove_path(pin)
+
+
+def _misses(found: Reading, volts: float) -> bool:
+    return found.valid and abs(found.value - volts) > LEAD_DROP + SLACK * abs(volts)
 
 
 def _has_collapsed(rail: Reading, load: Applied) -> bool:

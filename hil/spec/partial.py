@@ -4,10 +4,12 @@ from functools import cached_property
 from typing import Any
 
 from hil.errors import InputError, Lacking
+from hil.spec.chip import Chip
 from hil.spec.fixture import BY_HAND, HAND, Ammeter, Fixture, Port, Power, number_hands
 from hil.spec.station import Profiles, Station
 
 SCOPE_CHANNELS = 4
+DIODE_DROP = 0.5  # volts; a pin that is rated no higher is a negative one, which a supply cannot force
 Routes = dict[Port, dict[str, Port | None]]
 
 
@@ -41,8 +43,8 @@ class SmallFixture(Fixture):
 
 
 class _Cutter:
-    def __init__(self, whole: Fixture, station: Station, profiles: Profiles) -> None:
-        self.whole, self.station, self.profiles = whole, station, profiles
+    def __init__(self, whole: Fixture, chip: Chip, station: Station, profiles: Profiles) -> None:
+        self.whole, self.chip, self.station, self.profiles = whole, chip, station, profiles
         supplies = [role for role in station.instruments if Port(role, 1).kind == "supply"]
         self.channels = [Port(role, n + 1) for role in supplies for n in range(self._count(role))]
 
@@ -102,11 +104,15 @@ class _Cutter:
     def _add_stand_ins(self, routes: Routes, spare: list[Port]) -> None:
         """Spare supply channels force the pins that an absent SMU or supply would have."""
         lost = [t for t in self.whole.routes if t.kind in ("smu", "supply") and t not in routes]
-        pins = [pin for terminal in lost for pin in self.whole.routes[terminal] if pin not in self.whole.supplies]
+        pins = [pin for terminal in lost for pin in self.whole.routes[terminal] if self._can_force(pin)]
         loose = [port for port in spare if all(route == BY_HAND for route in routes.get(port, {}).values())]
         for port in loose or spare[-1:]:
             if pins:
                 routes[port] = dict.fromkeys([*routes.get(port, ()), *pins], BY_HAND)
+
+    def _can_force(self, pin: str) -> bool:
+        tops = [formula.constant for formula in self.chip.pins[pin].max] if pin in self.chip.pins else []
+        return pin not in self.whole.supplies and all(top is None or top > DIODE_DROP for top in tops)
 
     def unpowered(self, power: list[Power]) -> str:
         causes = []
@@ -119,9 +125,9 @@ class _Cutter:
         return "; it also needs ".join(causes)
 
 
-def cut_down(whole: Fixture, station: Station, profiles: Profiles, hurried: bool) -> Fixture:
+def cut_down(whole: Fixture, chip: Chip, station: Station, profiles: Profiles, hurried: bool) -> Fixture:
     """The fixture itself, if the station has all that it names."""
-    cutter = _Cutter(whole, station, profiles)
+    cutter = _Cutter(whole, chip, station, profiles)
     absent = [role for role in whole.roles if role not in station.instruments]
     if not absent and all(map(cutter.has, whole.routes)):
         return whole

@@ -60,7 +60,7 @@ class Plan:
         from hil.spec.station import Profiles
 
         station, production = self._partial
-        return cut_down(self._whole_fixture(), station, Profiles(self.folder, station.path), production)
+        return cut_down(self._whole_fixture(), self.chip, station, Profiles(self.folder, station.path), production)
 
     def _whole_fixture(self) -> "Fixture":
         from hil.spec.fixture import load_fixture

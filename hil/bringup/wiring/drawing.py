@@ -31,7 +31,7 @@ _SYMBOLS = {
 }
 _EARTH = "h8 v3 m-7 0 h14 m-11 3 h8 m-6 3 h4"
 _KEY = [
-    "A box is a relay channel, or a lead moved by hand, between a bus and a net. A dot is a wired joint. A is an ammeter's contacts.",
+    "A box is a relay channel, or a lead that is moved by hand. A dot is a wired joint. A is an ammeter's place.",
     "A translator is fed from the supply named in it. Arrows show which way a logic line drives.",
     "Lines that merely cross are not joined. A part is drawn once, at one of its two nets.",
 ]
