@@ -35,7 +35,7 @@ def test_the_part_arrives_only_with_a_soak(rig, model):
     patient, chamber = rig(model)
     patient.hold(-40.0)
     assert chamber.circuit.model.temperature == pytest.approx(-40, abs=0.1)
-    assert patient.bench.conditions["TEMP"] == -40
+    assert patient.parts.conditions()["TEMP"] == -40
     patient.rest()
     assert chamber.circuit.model.temperature == pytest.approx(25, abs=0.1)
 

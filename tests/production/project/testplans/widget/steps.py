@@ -20,7 +20,7 @@ def wait_for(name):
 
 @pytest.fixture
 def part(check):
-    serial = check.__self__.record.serial
+    serial = check._ledger.record.serial
     script = json.loads(Path("script.json").read_text()) if Path("script.json").exists() else {}
     if "STALL" in serial:
         Path(f"holding-{serial}").touch()
@@ -36,7 +36,7 @@ def test_first(bench, check, part):
         Path(f"holding-{serial}").touch()
         wait_for(f"release-{serial}")
     if "MEET" in act:
-        Path(f"met-{check.__self__.record.site}").touch()
+        Path(f"met-{check._ledger.record.site}").touch()
         wait_for("met-1")
         wait_for("met-2")
     if "CRASH" in act:
