@@ -50,7 +50,10 @@ def project(tmp_path):
     """The example regulator with relays and an SMU, in the test's folder. `edit(file, old, new)` changes it."""
     template = Path(__file__).parents[1] / "hil" / "template"
     shutil.copytree(template, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(Path(__file__).parent / "core/relays/regulator.toml", tmp_path / "fixtures")
+    released = Path(__file__).parent / "release/0.1.0/project"
+    shutil.copy(released / "station.toml", tmp_path)
+    shutil.copy(released / "fixtures/ldo.toml", tmp_path / "fixtures/regulator.toml")
+    shutil.copy(released / "testplans/ldo/test_ldo.py", tmp_path / "testplans/regulator/test_regulator.py")
 
     def edit(name, old, new):
         path = tmp_path / ("fixtures/regulator.toml" if name == "fixture" else f"testplans/regulator/{name}")

@@ -35,7 +35,7 @@ def test_only_the_openers_of_a_simulated_bench_import_the_simulator():
     for folder in ("bench", "backends", "safety", "visa", "ftdi", "run", "plugin"):
         for path in (ROOT / "hil" / folder).rglob("*.py"):
             if any(name.startswith("hil.sim") for name in imports(path)):
-                assert path.name in ("real.py", "simulated.py", "playback.py"), path
+                assert path.name in ("real.py", "simulated.py", "playback.py", "trial.py"), path
 
 
 def test_the_library_knows_no_chip_by_name():

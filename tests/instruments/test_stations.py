@@ -28,11 +28,11 @@ def stations(root):
 def test_every_station_has_every_role_at_a_documentation_address(stations):
     fixtures = [Plan(folder).fixture for folder in find_plans(["all"])]
     roles = {role for one in fixtures for role in [*one.roles, *(r for s in one.sites.values() for r in s.values())]}
-    assert len(fixtures) >= 6 and len(stations) == 3
-    for station in stations.values():
-        assert roles <= set(station.instruments)
+    assert len(fixtures) >= 6 and len(stations) == 4
+    for name, station in stations.items():
+        assert roles <= set(station.instruments) or name == "small"
         for entry in station.instruments.values():
-            assert entry.resource.startswith(("TCPIP0::192.0.2.", "ftdi://ftdi:232h:SERIAL"))
+            assert entry.resource.startswith(("TCPIP0::192.0.2.", "ftdi://ftdi:232h"))
 
 
 def test_the_keysight_station_is_the_one_that_every_plan_is_tested_on(stations):

@@ -138,7 +138,7 @@ def test_hung_test_that_swallows_the_abort(run, served):
 
 
 def test_call_that_never_lets_go_of_the_interpreter_ends_the_process():
-    program = "from hil.bench import interrupts as i; i.GRACE = 0.05; one = i.Interrupts(); one.install()\n"
+    program = "from hil.safety import signals as i; i.GRACE = 0.05; one = i.Interrupts(); one.install()\n"
     program += "one.powering = True; one.deadline(0.5); sum(range(10**15))"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
     assert done.returncode

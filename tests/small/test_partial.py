@@ -77,28 +77,26 @@ def test_plans_that_cannot_be_powered_say_what_they_lack(hil, small, stored):
     assert "needs 6 supply channels" in done.stdout and "an FT232H for its logic pins (ftdi2)" in done.stdout
 
 
-def test_the_advice_names_the_instrument_that_adds_most(hil, project, tmp_path):
+def test_the_advice_names_the_instrument_that_adds_most(hil, project, small):
     with (project.plan / "test_regulator.py").open("a") as file:
         file.write("\ndef test_short(bench, check):\n    bench.force('OUT', 0, '9 mA', may_limit=True)\n")
         file.write("    check('short', bench.voltage('OUT'))\n")
     with (project.plan / "limits.csv").open("a") as file:
         file.write("short,,,,,1,V,Example,,,\n")
-    said = hil("limits", "regulator", "--station", "station.toml").stdout
+    said = hil("limits", "regulator", "--station", small).stdout
     assert "6 of the 7 rows" in said and "Most would be added by an SMU: 1 rows" in said
 
 
-def test_without_partial_the_run_is_refused_and_the_simulator_says_what_it_adds(hil, project, tmp_path):
-    station = (tmp_path / "station.toml").read_text().replace("192.0.2.1", "127.0.0.")
-    (tmp_path / "station.toml").write_text(station)
+def test_without_partial_the_run_is_refused_and_the_simulator_says_what_it_adds(hil, project, small, tmp_path):
+    (tmp_path / "station.toml").write_text(small.read_text().replace("192.0.2.1", "127.0.0."))
     done = hil("run", "regulator", "--station", "station.toml")
     assert done.returncode == 2 and "key mux: missing" in done.stderr and "--partial" in done.stderr
     assert "added mux (DAQ970A), smu (2450)" in hil("run", "regulator", "--sim", "--like", "station.toml").stdout
     assert hil("run", "regulator", "--sim", "--partial").returncode == 2
 
 
-def test_relays_and_hands_work_together(hil, project, stored, tmp_path):
-    with (tmp_path / "station.toml").open("a") as file:
-        file.write('\n[mux]\nmodel = "DAQ970A"\nresource = "unused"\n')
+def test_relays_and_hands_work_together(hil, project, small, stored, tmp_path):
+    (tmp_path / "station.toml").write_text(small.read_text() + '[mux]\nmodel = "DAQ970A"\nresource = "unused"\n')
     assert hil("run", "regulator", "--sim", "--like", "station.toml", "--partial").returncode == 0
     # The hook-up; at each of two supplies, two resistors and their removal; the spare supply's lead.
     assert stored()[0].about["moves"] == 8
