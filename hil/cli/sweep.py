@@ -93,7 +93,7 @@ def _run(sweep: "Sweep", report: bool) -> int:
         counts = ", ".join(f"{count} {word}" for word, count in verdicts.items())
         word = "incomplete" if verdicts["missing"] else ""
         word = word or next((word for word in ("error", "incomplete", "fail") if verdicts[word]), "pass")
-        simulated = " (SIMULATED)" * sweep.simulated
+        simulated = " (SIMULATED)" if sweep.simulated else ""
         say(f"{sweep.plan.name}{simulated}: {sweep.total} points: {counts}", word)
         if verdicts["missing"]:
             say("The same command with --resume measures the missing points.")

@@ -68,7 +68,7 @@ class _Round:
             known = [one for one in (ratio, grade.ratios.get(check.id)) if one is not None]
             grade.ratios[check.id] = min(known, default=None)
         if self.good.verdict != "pass":
-            name = GOOD + f" with {option}" * bool(option)
+            name = f"{GOOD} with {option}" if option else GOOD
             grade.findings[name] = Finding(
                 self.plan.name, name, True, [], "good", self.good.verdict, "", self.good.reason
             )
@@ -106,9 +106,9 @@ class _Round:
             yield "open_probe", None
         welded = False
         for terminal, routes in fixture.routes.items():
-            for relay in (
-                routes.values() if terminal.kind in ("dmm", *SOURCES) and not fixture.moved_by_hand(terminal) else ()
-            ):
+            if terminal.kind not in ("dmm", *SOURCES) or fixture.moved_by_hand(terminal):
+                continue
+            for relay in routes.values():
                 tests = [test for test, used in self.used.items() if str(relay) in used]
                 if tests and any(step.source == terminal for step in fixture.power):
                     yield f"relay_stuck_open:{relay}", None  # it closes once, and serves every later test

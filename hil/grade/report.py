@@ -35,7 +35,9 @@ def _remarks(grade: Grade) -> list[str]:
 def _ratio(ratio: float | None) -> str:
     if ratio is None:
         return "exact"
-    return f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1" + " UNDER 4:1" * (ratio < LEAST)
+    if ratio < LEAST:
+        return f"{ratio:.1f}:1 UNDER 4:1"
+    return f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.1f}:1"
 
 
 def as_text(grades: list[Grade]) -> str:

@@ -32,7 +32,7 @@ def _verdict(label: str, data: SweepData) -> Html:
     counts = {word: int((data.state == State[word.upper()]).sum()) for word in ("fail", "error", "marginal")}
     missing, total = data.manifest.total - len(data.state), data.manifest.total
     judged = any(not np.isnan(parameter.margin).all() for parameter in data.parameters.values())
-    found = ["incomplete"] * bool(missing) + [word for word, count in counts.items() if count]
+    found = [word for word, count in [("incomplete", missing), *counts.items()] if count]
     words = [f"{count:,} {word}" for word, count in (counts | {"not measured": missing}).items() if count]
     if beyond := int((data.state == State.BEYOND).sum()):
         words.append(f"{beyond:,} beyond a limit where the datasheet promises nothing")
@@ -45,7 +45,7 @@ def _facts(data: SweepData) -> dict[str, object]:
     about, fixed = data.first.about, data.manifest.fixed
     return {
         "Folder": data.folder.resolve().name,
-        "Parts": ", ".join(data.serials) + f" of lot {data.first.lot}" * bool(data.first.lot),
+        "Parts": ", ".join(data.serials) + (f" of lot {data.first.lot}" if data.first.lot else ""),
         "Axes": _lines([f"{name}: {axis_text(name, values)}" for name, values in data.manifest.axes.items()]),
         "Soak": f"{fixed.get('--soak', 0):g} s within {fixed.get('--window', 0):g} K" * ("TEMP" in data.axes),
         "Measured": f"{_time(data.first.started)} to {_time(data.ended)}",
@@ -99,7 +99,8 @@ def _cells(line: Line, sweeps: Sweeps) -> list[object]:
     for one in (a, b):
         cells += [*_measured(one), tag("span", _margin(one), outcome(one.outcome)) if one else "not measured"]
     shift = b.typical - a.typical if a and b and a.typical is not None and b.typical is not None else None
-    return [*cells, "+" * bool(shift and shift > 0) + _amount(shift, first.unit, 3)]
+    sign = "+" if shift and shift > 0 else ""
+    return [*cells, sign + _amount(shift, first.unit, 3)]
 
 
 def _table(lines: Sequence[Line], sweeps: Sweeps, anchors: list[str]) -> Html:
@@ -111,7 +112,7 @@ def _table(lines: Sequence[Line], sweeps: Sweeps, anchors: list[str]) -> Html:
         groups |= {label: [*three, "Margin"] for label in sweeps} | {"B − A": ["Typ"]}
     headers = [header for names in groups.values() for header in names]
     head = "".join(f'<th colspan="{len(names)}">{group}</th>' for group, names in groups.items())
-    head += "</tr><tr>" + "".join(tag("th", h, kind="words" * (h in ("At", "Outcome"))) for h in headers)
+    head += "</tr><tr>" + "".join(tag("th", h, kind="words" if h in ("At", "Outcome") else "") for h in headers)
     rows = ([_name(one := next(iter(line.values())), anchors.index(one.id)), *_cells(line, sweeps)] for line in lines)
     body = table([], rows, [index for index, header in enumerate(headers) if header not in ("", "At", "Outcome")])
     return tag("div", Html(body.replace("<table>", f"<table><tr>{head}</tr>", 1)), kind="wide")
@@ -129,7 +130,7 @@ def _tightest(label: str, lines: Sequence[Line]) -> Html:
 
 def _troubles(label: str, data: SweepData) -> Iterator[Html]:
     if data.troubles:
-        yield tag("h2", "Tests with no result" + f" in {label}" * bool(label))
+        yield tag("h2", f"Tests with no result in {label}" if label else "Tests with no result")
         rows = (
             (name, len(at), point_text({axis: float(data.at[axis][at[0]]) for axis in data.axes}), data.messages[name])
             for name, at in data.troubles.items()
@@ -183,7 +184,7 @@ def page(sweeps: Sweeps) -> str:
     )
     body += [tag("p", explanation, kind="note"), shmoo.PATTERNS]
     for label, data in sweeps.items():
-        body += [tag("h2", "Shmoo" + f" of {label}" * bool(label)), shmoo.shmoo(data, shmoo.states(data))]
+        body += [tag("h2", f"Shmoo of {label}" if label else "Shmoo"), shmoo.shmoo(data, shmoo.states(data))]
         body += _troubles(label, data)
     bands = (
         "A curve is the median, and its band the whole range, over the conditions that its label does not name."

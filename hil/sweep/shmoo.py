@@ -58,7 +58,9 @@ def _panel(cells: Indices, x: str, y: str, data: SweepData, title: str, room: in
         for state, run in groupby(cells[row].tolist()):
             start, column = column, column + len(list(run))
             if state:
-                spans = [(x, lefts[start], rights[column - 1])] + [(y, bottoms[row], tops[row])] * bool(y)
+                spans = [(x, lefts[start], rights[column - 1])]
+                if y:
+                    spans.append((y, bottoms[row], tops[row]))
                 where = ", ".join(
                     f"{name}=" + " to ".join(dict.fromkeys(value_text(name, end) for end in ends))
                     for name, *ends in spans
@@ -126,7 +128,8 @@ def shmoo(data: SweepData, grid: Indices) -> Html:
         if name not in (x, y or x) and len(labels[name]) > 1:
             few = prod(len(labels[one]) for one in [*apart, name]) <= MOST_PANELS
             (apart if few else pooled).append(name)
-    ordered = np.moveaxis(grid, [names.index(n) for n in [*apart, *[y] * bool(y), x]], range(len(apart) + 1 + bool(y)))
+    leading = [*apart, y, x] if y else [*apart, x]
+    ordered = np.moveaxis(grid, [names.index(name) for name in leading], range(len(leading)))
     titles = [", ".join(words) for words in product(*(labels[name] for name in apart))]
     panels = ordered.reshape(len(titles), len(labels[y]) if y else 1, len(labels[x]), -1).max(3)
     notes = [f"Nothing meets the limits at {' or '.join(edges)}."] if (edges := list(_edges(data, grid))) else []

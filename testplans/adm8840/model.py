@@ -98,7 +98,9 @@ class Model(ChipModel):
             code &= ~4
         if "data_bits_swapped" in self.defect:
             code = code & ~3 | (code & 1) << 1 | code >> 1 & 1
-        self.codes[select or "select_bit_ignored" in self.defect] = code
+        if "select_bit_ignored" in self.defect:
+            select = 1
+        self.codes[select] = code
 
     def observe(self) -> bool:
         running = self.v("VCC") > 2.2 and (self.level["SHDN"] or "shutdown_ignored" in self.defect)
@@ -135,7 +137,12 @@ class Model(ChipModel):
         # The error runs from its value at the preset to that at the lowest code, and stays level above the preset.
         preset, low = self.p[f"{name}_accuracy"], self.p[f"{name}_error"]
         error = preset + (low - preset) * min(max((PRESETS[select] - code) / (PRESETS[select] - lowest), 0), 1)
-        jump = dnl * ((code >= carry) - (PRESETS[select] >= carry)) * (code != lowest)
+        # The step at the major carry moves the codes on its far side from the preset, except the lowest.
+        jump = 0.0
+        if PRESETS[select] < carry <= code:
+            jump = dnl
+        elif code < carry <= PRESETS[select] and code != lowest:
+            jump = -dnl
         return (code * (1 + error / 100) + jump) * STEP
 
     def update(self) -> None:
