@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from hil.backends.base import Backend
+from hil.backends.carried import files_of, is_bundled
 from hil.backends.tape_file import MAGIC, Event, Header, clean
 from hil.backends.taps import Log, Tapped
 from hil.errors import InputError
@@ -120,7 +121,7 @@ def recorded(plan: Plan, backend: Backend, path: Path) -> Recording:
     if path.is_dir():
         raise InputError(f"{path}: this is a folder; give --record a file")
     folder = ""
-    if plan.folder.parent != BUNDLED / "testplans":
+    if not is_bundled(plan.folder):
         with suppress(ValueError):  # on another drive
             folder = Path(os.path.relpath(plan.folder, path.resolve().parent)).as_posix()
     header = Header(
@@ -128,6 +129,7 @@ def recorded(plan: Plan, backend: Backend, path: Path) -> Recording:
         folder=clean(folder),
         hashes=plan.hashes,
         station=backend.station.model_dump(mode="json", exclude={"path"}),
+        files=files_of(plan),
         profiles=_own_profiles(plan, backend.station),
         options=plan.options,
     )

@@ -3,17 +3,19 @@
 import builtins
 import json
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from pyvisa.errors import Error as VisaError
 from pyvisa.errors import VisaIOError
 from usb.core import USBError
 
+from hil.backends.carried import stays_inside
 from hil.errors import BenchError, InputError
 
-FORMAT = 1
+FORMAT = 2  # 1 has no files, and of the records only each check's id, value and outcome
 MAGIC = b'{"hil_recording":'
 
 
@@ -29,6 +31,7 @@ class Header(_Line):
     folder: str = ""  # the plan's, from the recording's own; empty for a bundled plan
     hashes: dict[str, str]
     station: dict[str, Any]
+    files: dict[str, bytes] = {}  # the plan and its fixture, by their place in a project
     profiles: dict[str, bytes] = {}  # by model, those that do not come with hil
     limits: bytes | None = None  # the file given to --limits
     limits_are_xlsx: bool = False
@@ -40,6 +43,29 @@ class Header(_Line):
     site: int = 1
     sites: int = 1
     stop_on_fail: bool = False
+
+    @field_validator("files")
+    @classmethod
+    def _vet_names(cls, files: dict[str, bytes]) -> dict[str, bytes]:
+        for name in files:
+            if not stays_inside(name):
+                raise ValueError(f"{name!r} is not the name of a file inside a project")
+        return files
+
+    @field_validator("started")
+    @classmethod
+    def _vet_time(cls, started: str) -> str:
+        datetime.fromisoformat(started)
+        return started
+
+    @property
+    def start_time(self) -> float:
+        """In seconds since 1970."""
+        return datetime.fromisoformat(self.started).timestamp() if self.started else 0.0
+
+    @property
+    def origin(self) -> str:
+        return f"recorded {self.started} on the station {self.station.get('name', '')}"
 
 
 class Failure(_Line):
@@ -87,7 +113,10 @@ class Event(_Line):
     tests: int = 0
     notes: list[str] = []
     left_out: str = ""
-    checks: list[tuple[str, float | None, str]] = []  # id, value, outcome
+    checks: list[tuple[str, float | None, str]] = []  # id, value and outcome, in format 1
+    record: dict[str, Any] = {}  # the test's or the unit's, by field name
+    check_records: list[dict[str, Any]] = []
+    bad_input: bool = False  # the unit ended on a mistake in the plan
     line: int = Field(0, exclude=True)
 
 
@@ -121,8 +150,8 @@ def read_header(path: Path) -> Header:
     except (ValueError, RecursionError):
         cause = "is damaged" if line.endswith(b"\n") else "is cut short"
         raise InputError(f"{path}, line 1: the recording's header {cause}, so nothing can be replayed") from None
-    if version != FORMAT:
-        raise InputError(f"{path}: the recording has format {version!r}, and this hil reads {FORMAT}; upgrade hil")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"{path}: the recording has format {version!r}, and this hil reads 1 to {FORMAT}; upgrade hil")
     try:
         return Header.model_validate_json(line)
     except ValidationError as error:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import zip_longest
 from math import isclose
 from pathlib import Path
@@ -12,8 +11,10 @@ import pytest
 from pydantic import ValidationError
 
 from hil.backends.playback import Playback, Player, Stopped
-from hil.backends.tape_file import Event, clean, damaged, read_events, read_header
-from hil.errors import HilError, InputError
+from hil.backends.tape_file import clean, damaged
+from hil.errors import HilError
+from hil.replay.origin import find_origin, unpack
+from hil.replay.recorded import Recorded, RecordedUnit
 from hil.results.records import CheckRecord, TestRecord
 from hil.run.launch import launch
 from hil.run.loop import Loop, test_name
@@ -22,75 +23,63 @@ from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.run.unit import Unit
 from hil.run.verdict import Trouble
-from hil.spec.content import find_plans, is_plan
 from hil.spec.plan import HASHED, Plan
 from hil.spec.station import Station
 from hil.version import __version__
 
-Check = tuple[str, float | None, str]
 
-
-@dataclass
-class Part:
-    """A unit, as it was recorded."""
-
-    start: Event
-    tests: list[str] = field(default_factory=list)
-    outcomes: dict[str, Event] = field(default_factory=dict)
-    verdict: str = ""  # none, if the recording ends first
-
-
-def _parts(path: Path) -> list[Part]:
-    """Reads every line, so that damage is found before anything runs."""
-    parts: list[Part] = []
-    for event in read_events(path):
-        if event.do == "unit":
-            parts.append(Part(event))
-        elif parts and event.do == "test":
-            parts[-1].tests.append(event.sent)
-        elif parts and event.do == "outcome":
-            parts[-1].outcomes[event.sent] = event
-        elif parts and event.do == "verdict":
-            parts[-1].verdict = event.got
-    return parts
-
-
-def _same(then: Check | None, now: Check | None) -> bool:
+def _same(then: CheckRecord | None, now: CheckRecord | None) -> bool:
     """Another machine's numpy may differ in the last digits."""
-    if not (then and now and then[1] is not None and now[1] is not None):
-        return then == now
-    return then[::2] == now[::2] and isclose(then[1], now[1], rel_tol=1e-7, abs_tol=1e-13)
+    if not (then and now) or (then.id, then.outcome) != (clean(now.id), now.outcome):
+        return False
+    if then.value is None or now.value is None:
+        return then.value == now.value
+    return isclose(then.value, now.value, rel_tol=1e-7, abs_tol=1e-13)
 
 
-def _said(check: Check | None) -> str:
-    return f"{check[0]} = {'no reading' if check[1] is None else check[1]} ({check[2]})" if check else "no check"
+def _said(check: CheckRecord | None) -> str:
+    if not check:
+        return "no check"
+    return f"{check.id} = {'no reading' if check.value is None else check.value} ({check.outcome})"
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]{1,9}", version)[:3]]
 
 
 class Replay(Observer):
     def __init__(self, path: Path, plan: str = "", limits: Path | None = None) -> None:
         self.path, self._limits = path, limits
-        self.header, self.parts = read_header(path), _parts(path)
-        self.folder = self._find(plan)
-        self.changed: list[str] = []  # what is not as it was, so that other results are no surprise
+        self.recorded = Recorded(path)
+        self.header = self.recorded.header
+        self.origin = find_origin(path, self.header, plan)
+        self.changed: list[str] = []  # the plan's files that are not as they were
         self.differing = 0  # tests whose results are not the recorded ones
         self.player = Player(path, self._stop)
-        self._part: Part | None = None
+        self.run: Run | None = None
+        self._part: RecordedUnit | None = None
         self._unit: Unit | None = None
         self._judge: Plan | None = None
 
-    def _find(self, plan: str) -> Path:
-        header = self.header
-        if not plan and header.folder and is_plan(beside := self.path.resolve().parent / header.folder):
-            return beside.resolve()
-        try:
-            folders = find_plans([plan or header.plan])
-        except InputError:
-            if plan:
-                raise
-            folders = []
-        if len(folders) != 1 or not Plan(folders[0]).has_chip:
-            raise InputError(f"{self.path}: it was recorded with the plan {header.plan!r}; give its folder with --plan")
-        return folders[0]
+    @property
+    def is_earlier(self) -> bool:
+        """Whether an earlier version of hil made the recording."""
+        return _release(self.header.version) < _release(__version__)
+
+    @property
+    def news(self) -> list[str]:
+        """All that is known to have changed since the recording."""
+        if self.header.version == __version__:
+            return self.changed
+        return [*self.changed, f"hil (it was {self.header.version})"]
+
+    @property
+    def _may_differ(self) -> bool:
+        return bool(self.changed or self._judge)
+
+    def _notice(self, text: str) -> None:
+        assert self.run
+        self.run.notice(text)
 
     def _station(self, folder: Path) -> Station:
         """It is placed in `folder` with the recorded profiles, so that they are found as a user's own are."""
@@ -101,7 +90,8 @@ class Replay(Observer):
         station.name, station.simulated = clean(f"replay of {self.path.name}"), True
         for entry in station.instruments.values():
             entry.calibration_due = None  # what was overdue then is among each unit's notes
-            entry.resource += " (replayed)" * (self.header.sites > 1)  # sites take turns by address: not with real ones
+            if self.header.sites > 1:  # sites take turns by address: not with real ones
+                entry.resource += " (replayed)"
         (folder / "instruments").mkdir()
         for model, text in self.header.profiles.items():
             name = re.sub(r"[^A-Z0-9+-]", "_", model.upper().replace(" ", ""))[:100]  # a profile is sought by its name
@@ -120,39 +110,38 @@ class Replay(Observer):
                 settings.limits.write_bytes(header.limits)
             run.station = self._station(Path(folder))
             run.backend = self._playback = Playback(run.station, self.player)
-            self._compare_files(run.plan(self.folder))
+            plan_folder = self.origin.folder or unpack(self.path, header, Path(folder, "project").resolve())
+            self._compare_files(run.plan(plan_folder))
             try:
-                status = launch(run, [self.folder], self._campaign)
+                status = launch(run, [plan_folder], self._campaign)
             except HilError:
                 if not self.player.stopped:
                     raise
         if self.player.stopped and not run.interrupts.signalled:
             raise self.player.stopped
-        return 3 if run.interrupts.signalled else status
+        return HilError.status if run.interrupts.signalled else status
 
     def _compare_files(self, plan: Plan) -> None:
         header = self.header
         self.changed = [what for name, what in HASHED.items() if plan.hashes.get(name) != header.hashes.get(name)]
-        self.run.notice(f"replaying {self.path}, recorded {header.started}; no part is tested")
-        changed = list(self.changed)
-        if header.version != __version__:
-            changed.append(f"hil (it was {header.version})")
-        if changed:
-            self.run.notice(f"changed since then: {', '.join(changed)}")
+        self._notice(f"replaying {self.path}, recorded {header.started}; no part is tested")
+        if self.origin.why_carried:
+            self._notice(f"{self.origin.why_carried}, so the code that the recording carries is run")
+        if self.news:
+            self._notice(f"changed since then: {', '.join(self.news)}")
         if self._limits:
-            self._judge = Plan(self.folder, self._limits, header.options)
+            self._judge = Plan(plan.folder, self._limits, header.options)
             _ = self._judge.limits
-            self.changed.append(str(self._limits))
 
     def _campaign(self, loop: Loop) -> None:
         ((plan, items),) = loop.plans.items()
-        run, header = self.run, self.header
+        run, header, parts = loop.run, self.header, self.recorded.units
         run.open(plan)
-        for part in self.parts:
+        for part in parts:
             self._part = part
-            chosen = [item for item in items if not part.start.left_out or clean(test_name(item)) in part.tests]
+            chosen = [item for item in items if not part.start.left_out or part.test(clean(test_name(item)))]
             # A lot leaves out what follows a stop. pytest's own loop skips it, and tidies the bench each time.
-            if max(header.units, header.sites, len(self.parts)) > 1 or len(part.tests) < part.start.tests:
+            if max(header.units, header.sites, len(parts)) > 1 or len(part.tests) < part.start.tests:
                 loop.plans[plan] = chosen
                 loop.unit(plan, part.start.sent)
             else:
@@ -172,8 +161,7 @@ class Replay(Observer):
     def unit_started(self, unit: Unit) -> None:
         part, header, about, self._unit = self._part, self.header, unit.record.about, unit
         assert part
-        origin = f"recorded {header.started} on the station {header.station.get('name', '')}"
-        about["warnings"] = [clean(f"This is a replay of {self.path.name}, {origin}."), *part.start.notes]
+        about["warnings"] = [clean(f"This is a replay of {self.path.name}, {header.origin}."), *part.start.notes]
         about["replay"] = {"file": clean(str(self.path)), "recorded": header.started, "verdict": part.verdict}
         if part.start.left_out or part.verdict in ("", "aborted"):
             unit.note(Trouble.GAP, part.start.left_out or "the recorded unit did not run to its end")
@@ -183,29 +171,37 @@ class Replay(Observer):
     def test_started(self, unit: Unit, name: str) -> None:
         self.player.place = f"in {name} of {unit.record.serial}"
         if self._judge and self._part:
-            then = self._part.outcomes.get(clean(name))
-            self._playback.went_wrong = then.got == "fail" if then and then.got in ("pass", "fail") else None
+            then = self._part.test(clean(name))
+            outcome = then.end.got if then and then.end else ""
+            self._playback.went_wrong = {"pass": False, "fail": True}.get(outcome)
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         """The same traffic through the same files must give the same results."""
         self.player.place = f"after {test.name} of {unit.record.serial}"
-        then = self._part and self._part.outcomes.get(clean(test.name))
-        if not then or self.player.stopped:
+        then = self._part.test(clean(test.name)) if self._part else None
+        if not (then and then.end) or self.player.stopped:
             return
-        pairs = zip_longest(then.checks, [(clean(check.id), check.value, check.outcome) for check in checks])
-        differences = [(_said(old), _said(new)) for old, new in pairs if not _same(old, new)]
-        if then.got != test.outcome:
-            differences.append((then.got, test.outcome))
+        differences = [(_said(old), _said(new)) for old, new in zip_longest(then.checks, checks) if not _same(old, new)]
+        if then.end.got != test.outcome:
+            differences.append((then.end.got, test.outcome))
         if differences:
             self.differing += 1
             old, new = differences[0]
-            if self.changed:
-                self.run.notice(f"{test.name}: was {old}, is now {new}")
+            if self._may_differ:
+                self._notice(f"{test.name}: was {old}, is now {new}")
             else:
-                where = f"{self.path}, line {then.line}: the replay diverges in {test.name} of {unit.record.serial}"
-                self.player.stop(Stopped(f"{where}\n  expected: {old}\n  found:    {new}"))
+                self._diverge(then.end.line, f"{test.name} of {unit.record.serial}", old, new)
+
+    def _diverge(self, line: int, place: str, old: str, new: str) -> None:
+        where = f"{self.path}, line {line}: the replay diverges in {place}"
+        self.player.stop(Stopped(f"{where}\n  expected: {old}\n  found:    {new}"))
 
     def unit_ended(self, unit: Unit) -> None:
-        self.player.place, self._unit = f"after {unit.record.serial}", None
-        if self._part and not self.player.stopped and self._part.verdict != unit.record.verdict:
-            self.run.notice(f"{unit.record.serial}: the recorded verdict was {self._part.verdict or 'lost'}")
+        part, record = self._part, unit.record
+        self.player.place, self._unit = f"after {record.serial}", None
+        if not part or self.player.stopped or part.verdict == record.verdict:
+            return
+        if self.is_earlier and part.end and part.verdict != "aborted" and not self._may_differ:
+            self._diverge(part.end.line, f"the verdict of {record.serial}", part.verdict, record.verdict)
+        else:
+            self._notice(f"{record.serial}: the recorded verdict was {part.verdict or 'lost'}")

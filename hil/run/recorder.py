@@ -1,6 +1,7 @@
-"""Add to a recording what only the run knows: its settings, units, tests, the operator's answers and aborts."""
+"""Add to a recording what only the run knows: its settings, its aborts, and the records of units and tests."""
 
-from typing import Protocol
+from dataclasses import asdict
+from typing import Any, Protocol
 
 from hil.backends.recording import Tape
 from hil.backends.tape_file import clean
@@ -25,10 +26,24 @@ class Host(Protocol):
     def fail(self, error: HilError) -> None: ...
 
 
+def _cleaned(value: Any) -> Any:
+    """A record's fields, with every text fit for the file."""
+    if isinstance(value, dict):
+        return {_cleaned(name): _cleaned(one) for name, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [_cleaned(one) for one in value]
+    return clean(value) if isinstance(value, str) else value
+
+
+def _fields(checks: list[CheckRecord]) -> list[dict[str, Any]]:
+    return [_cleaned(check._asdict()) for check in checks]
+
+
 class Recorder(Observer):
     def __init__(self, run: Host, plan: Plan, tape: Tape) -> None:
         self._run, self._plan, self._tape = run, plan, tape
         self._abortable = True  # a Ctrl-C between two parts ends a lot, but cuts nothing short
+        self._in_test = False
         settings, header, tape.aborted = run.settings, tape.header, self._abort
         header.version = __version__
         header.selection = "production" if settings.selection == "production" else "full"
@@ -55,16 +70,26 @@ class Recorder(Observer):
 
     def test_started(self, unit: Unit, name: str) -> None:
         if unit.plan is self._plan:
+            self._in_test = True
             self._tape.write("run", "test", sent=clean(name))
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         if unit.plan is self._plan:
-            made = [(clean(check.id), check.value, check.outcome) for check in checks]
-            self._tape.write("run", "outcome", sent=clean(test.name), got=test.outcome, checks=made)
+            self._in_test = False
+            records = {"record": _cleaned(test._asdict()), "check_records": _fields(checks)}
+            self._tape.write("run", "outcome", sent=clean(test.name), got=test.outcome, **records)
 
     def unit_ended(self, unit: Unit) -> None:
         if unit.plan is self._plan:
-            self._tape.write("run", "verdict", sent=unit.record.serial, got=unit.record.verdict)
-            self._abortable = False
+            self._tape.write(
+                "run",
+                "verdict",
+                sent=unit.record.serial,
+                got=unit.record.verdict,
+                record=_cleaned(asdict(unit.record)),
+                check_records=_fields(unit.ledger.checks) if self._in_test else [],  # of a test that was cut short
+                bad_input=unit.bad_input,
+            )
+            self._abortable = self._in_test = False
             if self._tape.lost:
                 self._run.fail(HilError(self._tape.lost))

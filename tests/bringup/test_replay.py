@@ -44,6 +44,12 @@ def events(path):
     return [json.loads(line) for line in path.read_bytes().splitlines()]
 
 
+def rewrite(path, change):
+    header, *lines = events(path)
+    change(header, lines)
+    path.write_text("".join(json.dumps(one, separators=(",", ":")) + "\n" for one in [header, *lines]))
+
+
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recorded")
@@ -62,7 +68,7 @@ def tape(original, tmp_path):
 
 
 def test_a_replay_needs_no_bench_and_never_passes_for_a_physical_test(tape, tmp_path):
-    tape.write_bytes(tape.read_bytes().replace(b"SIMULATED", b"MY1234567").replace(b'"simulated":true,', b""))
+    tape.write_bytes(tape.read_bytes().replace(b"SIMULATED", b"MY1234567").replace(b'ted":true,', b'ted":false,'))
     done = subprocess.run([sys.executable, "-c", CUT_OFF, "replay", tape], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, "No divergence" in done.stdout) == (0, True), done.stdout + done.stderr
     ((serial, verdict, _, checks),) = replayed = results(tmp_path / "results/replay")
@@ -78,7 +84,7 @@ def test_a_replay_needs_no_bench_and_never_passes_for_a_physical_test(tape, tmp_
 
 def test_the_file_holds_both_kinds_of_traffic_in_time_order(tape):
     header, *lines = events(tape)
-    assert (header["hil_recording"], header["station"]["instruments"]["dmm"]["model"]) == (1, "34461A")
+    assert (header["hil_recording"], header["station"]["instruments"]["dmm"]["model"]) == (2, "34461A")
     assert {("dmm", "*IDN?\n"), ("ftdi", "aa ab 87")} <= {(one["who"], one.get("sent")) for one in lines}
     assert [one["t"] for one in lines] == sorted(one["t"] for one in lines)
 
@@ -196,10 +202,12 @@ def test_a_run_that_was_ended_replays_as_far_as_it_came(hil, serve, demo, tmp_pa
         (lambda data: b"", "not a recording: it is empty"),
         (lambda data: b"PK\x03\x04" + data, "not a recording"),
         (lambda data: data[:100], "header is cut short"),
-        (lambda data: data.replace(b'"hil_recording":1', b'"hil_recording":2'), "format 2, and this hil reads 1"),
+        (lambda data: data.replace(b'"hil_recording":2', b'"hil_recording":3'), "format 3, and this hil reads 1 to 2"),
         (lambda data: data.replace(b"\n", b"\n\xff\xfe\n", 1), "line 2: the recording is damaged"),
         (lambda data: data.replace(b'"who":', b'"whom":', 1), "line 2, key who"),
-        (lambda data: data.replace(b"testplans/demo", b"gone").replace(b'"demo"', b'"gone"'), "with --plan"),
+        (lambda data: data.replace(b'"files":', b'"no":').replace(b"demo", b"gone"), "with --plan"),
+        (lambda data: data.replace(b'"outcome":"pass","time"', b'"time"', 1), "key 0.*the recording is damaged"),
+        (lambda data: data.replace(b'"started":"', b'"started":"on ', 1), "line 1, key started"),
     ],
 )
 def test_a_file_that_cannot_be_replayed(tape, spoil, words):
@@ -208,10 +216,86 @@ def test_a_file_that_cannot_be_replayed(tape, spoil, words):
         Replay(tape)
 
 
+@pytest.mark.parametrize("name", ["../x.py", "a/../../x.py", "/x.py", "C:x.py", "a\\..\\..\\x.py", "a/.. /x.py", ""])
+def test_a_carried_file_cannot_leave_its_folder(tape, name):
+    rewrite(tape, lambda header, _: header["files"].update({name: ""}))
+    with pytest.raises(InputError, match=r"line 1, key files.*not the name of a file inside a project"):
+        Replay(tape)
+
+
+def test_a_recording_carries_all_that_its_plan_needs(hil, demo, tmp_path, edit):
+    (tmp_path / "conftest.py").write_text("import pytest\n@pytest.fixture\ndef pin(): return 'OUT'\n")
+    (demo.parent / "common").mkdir()
+    (demo.parent / "common/names.py").write_text("ROW = 'out'\n")
+    edit(demo / "chip.toml", "[pins]", 'shares = ["common"]\n[pins]')
+    edit(demo / "test_demo.py", "import os", "import os\nfrom ..common.names import ROW")
+    edit(demo / "test_demo.py", "output(bench, dut, check", "output(bench, dut, check, pin")
+    edit(demo / "test_demo.py", '"out", bench.voltage("OUT")', "ROW, bench.voltage(pin)")
+    assert hil(*SIMULATE).returncode == 0
+    for folder in ("testplans", "fixtures"):
+        shutil.rmtree(tmp_path / folder)
+    (tmp_path / "conftest.py").unlink()
+    done = hil("replay", "tape.jsonl", "--out", "again")
+    assert (done.returncode, "No divergence" in done.stdout) == (0, True), done.stdout + done.stderr
+    assert "is not found, so the code that the recording carries is run" in done.stdout
+    assert "changed since" not in done.stdout
+    assert results(tmp_path / "again") == results(tmp_path / "results")
+
+
+def test_a_bundled_plan_gives_way_to_the_carried_one_only_once_it_has_changed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder, tape = BUNDLED / "testplans/adm8845", tmp_path / "tape.jsonl"
+    backend = recorded(Plan(folder), Real(Station()), tape)
+    backend.claim([])
+    backend.close()
+    assert Replay(tape).origin.folder == folder
+    rewrite(tape, lambda header, _: header["files"].update({"testplans/adm884x/leds.py": ""}))
+    assert Replay(tape).origin.folder is None
+    assert Replay(tape, "adm8845").origin.folder == folder
+
+
+def outdate(header, lines):
+    """As if an earlier version had waited longer."""
+    header["version"] = "0.1.5"
+    next(one for one in lines if one.get("sent") == "0.002 s")["sent"] = "0.005 s"
+
+
+def test_an_earlier_versions_recording_that_diverges_gives_its_whole_records(hil, demo, tmp_path):
+    assert hil(*SIMULATE, "--units", 2, "--set", "out=2.7V").returncode == 1
+    rewrite(tmp_path / "tape.jsonl", outdate)
+    done = hil("replay", "tape.jsonl", "--out", "again")
+    assert done.returncode == 1
+    for words in ("no longer matches", "diverges in test_demo.py::test_output of SIM-0001", "hil (it was 0.1.5)"):
+        assert words in done.stdout
+    with Store(tmp_path / "results") as first, Store(tmp_path / "again") as second:
+        for then, now in zip(first.units(), second.units(), strict=True):
+            assert list(second.checks(now.key)) == list(first.checks(then.key))
+            assert list(second.tests(now.key)) == list(first.tests(then.key))
+            assert (now.verdict, now.failed, now.reason, now.hard_bin) == ("fail", "out", then.reason, then.hard_bin)
+            assert (now.station, now.about["physical"], now.uid == then.uid) == ("replay of tape.jsonl", False, False)
+    assert "Nothing was replayed" in (tmp_path / "again/report.html").read_text(encoding="utf-8")
+
+
+def test_other_limits_cannot_judge_a_recording_that_no_longer_matches(hil, tape, tmp_path):
+    rewrite(tape, outdate)
+    (tmp_path / "tight.csv").write_text("id,min,max,unit,pin\nout,2.550,2.552,V,OUT\n")
+    done = hil("replay", "tape.jsonl", "--limits", "tight.csv", "--out", "again")
+    assert (done.returncode, "tight.csv cannot judge it" in done.stderr) == (3, True)
+    assert not (tmp_path / "again").exists()
+
+
+def test_a_unit_that_an_earlier_recording_does_not_finish_is_no_pass(hil, tape, tmp_path):
+    rewrite(tape, outdate)
+    tape.write_bytes(tape.read_bytes().partition(b'"do":"verdict"')[0])
+    assert hil("replay", "tape.jsonl", "--out", "again").returncode == 3
+    ((_, verdict, _, checks),) = results(tmp_path / "again")
+    assert (verdict, checks) == ("aborted", results(tmp_path / "results")[0][3])
+
+
 def test_a_file_cut_in_the_middle_of_a_line_opens(tape):
     data = tape.read_bytes()
     tape.write_bytes(data[: data.index(b'"do":"verdict"')])
-    assert [(part.start.sent, part.verdict) for part in Replay(tape).parts] == [("A7", "")]
+    assert [(part.start.sent, part.verdict) for part in Replay(tape).recorded.units] == [("A7", "")]
 
 
 def test_recording_overwrites_nothing(tape, tmp_path):

@@ -1,5 +1,6 @@
 """What users wrote against a release keeps working."""
 
+import json
 import lzma
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 import hil as package
+from hil.results.store import Store
 
 
 def test_the_script_runs(samples):
@@ -41,13 +43,34 @@ def test_the_station_file_and_the_profile_load(samples):
         ("ldo", 1, 1),
     ],
 )
-def test_a_recording_replays(hil, samples, stored, plan, status, checks):
-    """`checks` is how many that release counted for the last unit."""
+def test_a_recording_gives_its_results(hil, samples, stored, plan, status, checks):
+    """Whether or not its traffic still matches. `checks` is how many that release counted for the last unit."""
+    done = hil("replay", unpacked(samples, plan))
+    assert done.returncode == status, done.stdout + done.stderr
+    assert ("No divergence" in done.stdout) != ("no longer matches" in done.stdout)
+    assert len(stored("results/replay")[1]) == checks
+
+
+def test_a_recording_that_no_longer_matches_gives_what_it_holds_and_no_more(hil, samples):
+    path = unpacked(samples, "ldo")
+    path.write_bytes(path.read_bytes().replace(b"*IDN?", b"*WHO?"))
+    done = hil("replay", path)
+    assert (done.returncode, "no longer matches" in done.stdout, "no units, limits" in done.stdout) == (1, True, True)
+    lines = [json.loads(line) for line in path.read_bytes().splitlines()]
+    with Store(samples / "results/replay") as store:
+        units = list(store.units())
+        checks = [check for unit in units for check in store.checks(unit.key)]
+    assert [(unit.serial, unit.verdict) for unit in units] == [("SIM-0001", "fail"), ("SIM-0002", "fail")]
+    assert [[c.id, c.value, c.outcome] for c in checks] == [c for line in lines for c in line.get("checks", [])]
+    assert {(c.unit, c.min, c.max, c.uncertainty) for c in checks} == {("", None, None, None)}
+    assert hil("summary", "results/replay").returncode == 0
+    assert hil("export", "results/replay", "--to", "again.stdf").returncode == 0
+
+
+def unpacked(samples, plan):
     path = samples / "recordings" / f"{plan}.jsonl"
     path.write_bytes(lzma.decompress(path.with_suffix(".jsonl.xz").read_bytes()))
-    done = hil("replay", path)
-    assert done.returncode == status and "No divergence" in done.stdout, done.stdout + done.stderr
-    assert len(stored("results/replay")[1]) == checks
+    return path
 
 
 def test_the_version_is_past_the_release(hil):
