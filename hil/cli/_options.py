@@ -14,6 +14,7 @@ Plans = Annotated[list[str], typer.Argument(metavar="PLAN...", help="A folder, t
 OnePlan = Annotated[str, typer.Argument(metavar="PLAN", help="A folder, or the name of a plan.")]
 PartialFlag = Annotated[bool, typer.Option("--partial", help="With only the station's instruments, as in hil run.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+_SHORT = {"verbose": ["-v"]}
 
 
 def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -29,7 +30,10 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
         for option in chosen:
             about = option.metadata
             flag = typer.Option(
-                f"--{option.name.replace('_', '-')}", help=about["help"], metavar=about["metavar"] or None
+                f"--{option.name.replace('_', '-')}",
+                *_SHORT.get(option.name, ()),
+                help=about["help"],
+                metavar=about["metavar"] or None,
             )
             kind: Any = list[str] if about["kind"] is list else about["kind"]
             default = None if about["kind"] is list or option.default == "" else option.default

@@ -13,6 +13,7 @@ def command(
     plans: Plans,
     settings: Settings,
     keyword: Annotated[str, typer.Option("-k", metavar="WORDS", help="Only these tests; the unit is incomplete.")] = "",
+    pdb: Annotated[bool, typer.Option("--pdb", help="Debug where a test goes wrong, with the power on.")] = False,
 ) -> None:
     """Test parts against a plan."""
     from hil.run.launch import launch
@@ -21,12 +22,18 @@ def command(
     from hil.spec.content import find_plans
 
     need_bench(settings)
-    folders, arguments = find_plans(plans), [f"-k={keyword}"] * bool(keyword)
+    folders = find_plans(plans)
+    arguments = [f"-k={keyword}"] if keyword else []
+    if pdb:
+        from hil.plugin.debugging import refuse_pdb
+
+        refuse_pdb(settings.sites)
+        arguments.append("--pdb")
     if settings.is_lot:
         from hil.production.lot import run_lot
 
         raise typer.Exit(run_lot(settings, folders, arguments))
-    terminal = Terminal()
+    terminal = Terminal(bar=not (settings.verbose or pdb))
     status = launch(Run(settings, [terminal]), folders, arguments=arguments)
     if settings.out and (settings.out / "report.html").is_file():
         terminal.say(f"Report: {settings.out / 'report.html'}")

@@ -19,16 +19,18 @@ def command(
 ) -> None:
     """Yield, bins, failures, Cpk, time per unit and outliers of a lot."""
     from hil.results.report.lot_text import as_json, as_text
-    from hil.results.source import open_results
+    from hil.results.report.output import output_section
+    from hil.results.source import attempts, open_results
     from hil.results.summary import summarise
 
     gc.disable()  # this makes a great many objects and no cycles, then exits
     with open_results(source) as results:
         summary = summarise(results, lot=lot, plan=plan, run=run)
+        output = output_section(unit for unit, _ in (attempts(results, lot=lot, plan=plan, run=run) if html else ()))
     if html:
         from hil.results.files import replacing
         from hil.results.report.lot_page import as_html
 
         with replacing(html) as draft:
-            draft.write_text(as_html(summary), encoding="utf-8")
+            draft.write_text(as_html(summary, output), encoding="utf-8")
     print(as_json(summary) if json else as_text(summary))

@@ -8,6 +8,8 @@ from typing import Any
 import pytest
 
 from hil.errors import HilError, InputError, Lacking
+from hil.plugin import debugging
+from hil.plugin.output import Output
 from hil.plugin.reports import Reports
 from hil.plugin.selection import PLAN, Selection, is_contact
 from hil.run.loop import Campaign, Loop, test_name
@@ -35,6 +37,12 @@ class Session:
         spread = getattr(config.option, "numprocesses", None) or getattr(config.option, "tx", None)
         if spread and (settings.station or self.campaign):
             raise InputError("xdist is for simulated work: one station, or one lot, cannot be spread over processes")
+        if spread and settings.verbose:
+            raise InputError("--hil-verbose needs the terminal, which xdist's workers lack; leave out -n")
+        debugging.register(config, self.run, own_command=bool(self.handover))
+        if self.asked:
+            config.pluginmanager.register(output := Output(config, self.run), "hil-output")
+            self.run.observers.append(output)
         self.selection = Selection(config, self.run)
         self.plans, self.left_out = self.selection.plans, self.selection.left_out
         self._noted: BaseException | None = None

@@ -26,7 +26,8 @@ def run_lot(settings: Settings, folders: Sequence[Path], arguments: Sequence[str
     """Returns the exit status, or raises what ended the lot."""
     settings.out = (settings.out or Path("results")).absolute()
     run = Run(settings, [console := Console(settings.sites)])
-    if len(sites := _processes(settings)) == 1:
+    sites = [1] if "--pdb" in arguments else _processes(settings)
+    if len(sites) == 1:
         launch(run, folders, lot_campaign, arguments)
     else:
         with closing(run), suppress(KeyboardInterrupt):
@@ -53,7 +54,7 @@ def lot_campaign(loop: Loop) -> None:
 
 def _processes(settings: Settings) -> list[int]:
     """The site of each. Simulated parts are independent, so a large lot of them takes several cores for one site."""
-    if settings.sites > 1 or not settings.sim or settings.vcd or settings.record:
+    if settings.sites > 1 or not settings.sim or settings.vcd or settings.record or settings.verbose:
         return list(range(1, settings.sites + 1))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     # No more parts are under way than it takes to stop the line.

@@ -41,13 +41,15 @@ def _write(folder: Path, run: str, lot: str) -> str:
             return ""
         from hil.results.report.lot_page import as_html
         from hil.results.report.lot_text import as_text
+        from hil.results.report.output import output_section
         from hil.results.summary import summarise
 
         plan = plans.pop() if len(plans) == 1 else None
         summary = summarise(results, lot=lot, plan=plan) if lot else summarise(results, run=run)
         junit = _junit(attempts(results, run=run, lot=lot), lot)
+        output = output_section(results.units(run=run))
     with replacing(folder / "report.html") as draft:
-        draft.write_text(as_html(summary), encoding="utf-8")
+        draft.write_text(as_html(summary, output), encoding="utf-8")
     with replacing(folder / "junit.xml") as draft:
         junit.write(draft, encoding="utf-8", xml_declaration=True)
     return f"{as_text(summary)}\nReport: {folder / 'report.html'}"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.errors import InputError
+from hil.errors import HilError, InputError
 from hil.run.loop import Campaign
 from hil.run.run import Run
 
@@ -67,11 +67,13 @@ def launch(run: Run, folders: Sequence[Path], campaign: Campaign | None = None, 
         run.prepare([run.plan(folder) for folder in folders])
         status = run_pytest(folders, arguments, Handover(run, campaign))
     except KeyboardInterrupt:
-        status, run.interrupts.signalled = 3, True
+        status, run.interrupts.signalled = HilError.status, True
     finally:
         run.close()
     if failure := run.failure or run.lost:
         raise failure
-    if status in (pytest.ExitCode.USAGE_ERROR, pytest.ExitCode.NO_TESTS_COLLECTED):
-        raise InputError("no test was selected" if status == 5 else "pytest refused its arguments")
+    if status == pytest.ExitCode.NO_TESTS_COLLECTED:
+        raise InputError("no test was selected")
+    if status == pytest.ExitCode.USAGE_ERROR:
+        raise InputError("pytest refused its arguments")
     return run.status

@@ -18,6 +18,9 @@ class Observer:
     def unit_ended(self, unit: Unit) -> None:
         """The verdict is stored and the power is off."""
 
+    def make_way(self) -> None:
+        """The plan or a debugger is about to write to the terminal."""
+
     def ask(self, text: str) -> str | None:
         """The operator's answer to a prompt, or None if this face cannot ask."""
         return None

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import pytest
+from _pytest.debugging import pytestPDB
 from _pytest.runner import runtestprotocol
 
 
@@ -41,6 +42,11 @@ def set_ini(config: pytest.Config, name: str, value: str) -> None:
 
 def silence_terminal(config: pytest.Config) -> None:
     config.get_terminal_writer()._file = io.StringIO()
+
+
+def new_debugger(header: str) -> Any:
+    """One of the class that --pdbcls names, with pytest's capture out of its way."""
+    return pytestPDB._init_pdb("hil", header=header)  # type: ignore[no-untyped-call]
 
 
 class ImportedModule(pytest.Module):

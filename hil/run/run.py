@@ -114,13 +114,23 @@ class Run:
         roles |= {role: role for role in self.extra_roles}
         vcd = file_for(settings.vcd, plan, plans) if settings.vcd else None
         backend = self.backend or backend_for(plan, settings, self.station, roles, vcd)
+        commentary = None
+        if settings.verbose:  # beneath a recording, which must not see it read the clock
+            from hil.run.verbose import Commentary
+
+            commentary = Commentary(plan, backend.clock, self.site if settings.sites > 1 else None)
+            self.observers.append(commentary)
+            backend = commentary.follow(backend)
         if settings.record:
             from hil.backends.recording import recorded
             from hil.run.recorder import Recorder
 
             backend = recorded(plan, backend, file_for(settings.record, plan, plans))
             self.observers.append(Recorder(self, plan, backend.tape))
-        return LifeCycle(plan, Rig(plan, backend, roles, shared if settings.sites > 1 else ()), self.interrupts)
+        life = LifeCycle(plan, Rig(plan, backend, roles, shared if settings.sites > 1 else ()), self.interrupts)
+        if commentary:
+            life.bench = commentary.show(life.bench)
+        return life
 
     def fail(self, error: HilError) -> None:
         """The unit's verdict stands, but the command has failed."""

@@ -41,6 +41,7 @@ class Settings:
     allow_overdue: str = _option(str, "Test a lot although calibration is overdue; the reason is recorded.", "WHY", "")
     deadline: float = _option(float, "Abort a test that takes longer; 0 never does.", "SECONDS", 300.0)
     record: Path | None = _option(Path, "Record all instrument and USB traffic, for hil replay.", "FILE")
+    verbose: bool = _option(bool, "Show each bench action and its traffic as they happen.")
     seed: int = _option(int, "which parts, instrument errors and noise.", "N", 0, True)
     set: list[str] = _option(list, "give the model's property for a row this value.", "ID=VALUE", None, True)
     defect: list[str] = _option(list, "inject a defect or a bench fault.", "NAME", None, True)

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from typing import Any
 
 from hil.results.records import CheckRecord, TestRecord
@@ -25,15 +25,16 @@ def simulated_mark(simulated: bool) -> str:
 class Terminal(Observer):
     """With `brief`, a unit takes one line. Without a terminal there is no progress bar and no colour."""
 
-    def __init__(self, brief: bool = False) -> None:
-        self.brief = brief
+    def __init__(self, brief: bool = False, bar: bool = True) -> None:
+        self.brief, self._bar = brief, bar and not brief
+        self._out = sys.stdout  # during a unit, what goes to `sys.stdout` is kept as the plan's output
         self._counts: Counter[str] = Counter()
         self._progress: Any = None
         self._console: Any = None
         if sys.stdout.isatty():
             from rich.console import Console
 
-            self._console = Console(highlight=False, markup=False, soft_wrap=True)
+            self._console = Console(file=self._out, highlight=False, markup=False, soft_wrap=True)
 
     def say(self, text: str, word: str = "") -> None:
         """`word` is an outcome, shown first and in its colour."""
@@ -43,37 +44,43 @@ class Terminal(Observer):
                 self._console.print(label, style=_COLOURS.get(word, "yellow"), end="")
                 self._console.print(printable(text))
             else:
-                print(label + printable(text), flush=True)
+                print(label + printable(text), file=self._out, flush=True)
 
     def notice(self, text: str) -> None:
         self.say(text, "note")
 
+    def make_way(self) -> None:
+        """The bar comes back with the next test."""
+        if self._progress and self._progress.live.is_started:
+            with suppress(OSError):
+                self._progress.stop()
+
     def ask(self, text: str) -> str | None:
-        if self._progress:
-            self._progress.stop()
+        self.make_way()
         try:
-            return input(f"{printable(text)} ")
+            with redirect_stdout(self._out):
+                return input(f"{printable(text)} ")
         except (EOFError, OSError):
             return None
-        finally:
-            if self._progress:
-                self._progress.start()
 
     def unit_started(self, unit: Unit) -> None:
         self._counts.clear()
         if not self.brief:
             self.say(f"{unit.plan.name}, serial {unit.record.serial}{simulated_mark(unit.record.simulated)}")
-        if self._console and not self.brief:
+        if self._console and self._bar:
             from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
             columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
-            self._progress = Progress(*columns, console=self._console, transient=True)
+            self._progress = Progress(
+                *columns, console=self._console, transient=True, redirect_stdout=False, redirect_stderr=False
+            )
             self._progress.add_task("", total=unit.planned)
-            self._progress.start()
 
     def test_started(self, unit: Unit, name: str) -> None:
         if self._progress:
             self._progress.update(0, description=printable(name), completed=unit.done)
+            with suppress(OSError):
+                self._progress.start()
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         self._counts.update(check.outcome for check in checks)
@@ -82,10 +89,8 @@ class Terminal(Observer):
             self.say(test.name + "".join(f"\n         {line}" for line in test.message.splitlines()[:12]), test.outcome)
 
     def unit_ended(self, unit: Unit) -> None:
-        progress, self._progress = self._progress, None
-        if progress:
-            with suppress(OSError):
-                progress.stop()
+        self.make_way()
+        self._progress = None
         record = unit.record
         counts = ", ".join(f"{count} {word}" for word, count in sorted(self._counts.items()))
         if moves := record.about.get("moves"):

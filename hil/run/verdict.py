@@ -1,6 +1,6 @@
 """What went wrong with a unit, and the verdict and bin that follow."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import Enum, StrEnum
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, NamedTuple
@@ -74,6 +74,7 @@ class Troubles:
         self.first: dict[Trouble, str] = {}  # the first reason for each kind
         self.stopped = ""  # why no further test may run
         self.outcome, self.message = "pass", ""  # of the present test
+        self.listener: Callable[[Trouble, str], None] | None = None  # hears of each, once it is noted
 
     def start_test(self) -> None:
         self.outcome, self.message = "pass", ""
@@ -92,6 +93,8 @@ class Troubles:
             self.outcome = "skipped" if kind is Trouble.GAP else "error"
         if reason not in self.message and len(self.message) < LONGEST_MESSAGE:
             self.message = f"{self.message}\n{reason}".lstrip()
+        if self.listener:
+            self.listener(kind, reason)
 
     @property
     def complaint(self) -> str:

@@ -136,11 +136,13 @@ class Interrupts:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """The deadline does not run while a person is at work. It goes on from where it stood."""
+        outermost = not self._paused  # a question may be put from inside a debugger
         self.pause()
         try:
             yield
         finally:
-            self.go_on()
+            if outermost:
+                self.go_on()
 
     def pause(self) -> None:
         if self._deadline and not (self._paused or self.reason):

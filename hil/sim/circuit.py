@@ -1,16 +1,22 @@
 """The chip in its socket. After any change the network and the model are solved together until they agree."""
 
+import re
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from math import inf
 from typing import NamedTuple
 
-from hil.errors import BenchError, InputError, users_line
+import numpy as np
+
+from hil.errors import BenchError, users_line
+from hil.sim.blame import ModelError, place_of, wrong_return
 from hil.sim.clock import VirtualClock
 from hil.sim.model import ChipModel, Clocked
 from hil.sim.motion import Cycle, Samples
 from hil.sim.network import Network
-from hil.sim.seat import Seat
+from hil.sim.seat import Names, Seat, Shape
 from hil.sim.solver import Drive
+
+_TRUTHS = (int, np.bool_, np.integer)
 
 
 class Periodic(NamedTuple):
@@ -27,25 +33,26 @@ class Circuit(Network):
     def __init__(self, clock: VirtualClock) -> None:
         super().__init__()
         self.clock = clock
-        self.seat = Seat(self, clock, self._act)
+        self.names = Names()
+        self.seat = Seat(self, clock, self._act, self.names)
         self.model = ChipModel(self.seat, "", {}, ())
         self.followers: list[Callable[[], None]] = []  # elements that follow a node, run inside the solution
         self.watchers: list[Callable[[], None]] = []  # run after it, and may change the circuit again
         self.listeners: list[Callable[[], None]] = []  # run after every logic edge as well
         self.recording: dict[Hashable, float] = {}  # who needs the history, and from when
-        self.pins: set[str] = set()  # the only nodes that a model may drive
         self.stale = False
         self._periodic: dict[tuple[str, Hashable], Periodic] = {}
         self._origin = 0.0
-        self._waves: list[tuple[float, Mapping[str, list[Callable[[Samples], Samples]]]]] = []
+        self._waves: list[tuple[float, Mapping[str, list[Shape]]]] = []
         self._settling = self._again = False
 
     def insert(self, kind: type[ChipModel], seed: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
         """Change the part. Handling takes long enough for every node to lose its charge."""
         try:
             self._put_in(kind, seed, changes, defects)
+            self._vet_names(kind, "inputs", self.model.inputs)
         except Exception as error:
-            raise self._blame(error) from None
+            raise self._blame(error, kind) from None
         self.history.clear()
         self._unsolved.update(dict.fromkeys(self.volts))
         self.settle()
@@ -53,12 +60,20 @@ class Circuit(Network):
     def _put_in(self, kind: type[ChipModel], seed: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
         temperature = self.model.temperature
         self.seat.vacate()
-        self.seat = Seat(self, self.clock, self._act)
+        self.seat = Seat(self, self.clock, self._act, self.names)
         self.model = kind(self.seat, seed, changes, defects)
         self.model.temperature = temperature
 
+    def _vet_names(self, code: object, what: str, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.names.nodes and self.names.nodes:
+                raise ModelError(f"{place_of(code)}the model's {what}: {self.names.not_a_pin(name)}")
+
     def _act(self, action: Callable[[], object]) -> None:
-        action()
+        try:
+            action()
+        except Exception as error:
+            raise self._blame(error, action) from None
         self.seat.outdate()
         self.settle()
 
@@ -98,7 +113,7 @@ class Circuit(Network):
                         self.seat.outdate()
                     self._converge()
                 self._switch([pin for pin in self.model.inputs if pin not in self.model.clocked])
-                if changed := self.model.observe():
+                if changed := self._observe():
                     self.seat.outdate()
                 for watch in self.watchers:
                     watch()
@@ -115,10 +130,29 @@ class Circuit(Network):
         for listen in self.listeners:
             listen()
 
-    def _blame(self, error: Exception) -> InputError:
-        """A model that raises is taken out of the socket, so that the bench can still be switched off."""
+    def _blame(self, error: Exception, code: object = None) -> ModelError:
+        """A model that raises is taken out of the socket, so that the bench can still be switched off.
+
+        `code` is what was called. Its definition is named if the traceback has no line of the model's.
+        """
+        kind = type(self.model)
+        if not (code or isinstance(error, ModelError) or users_line(error)):
+            error = self._wrong_argument() or error
         self._put_in(ChipModel, "", {}, ())
-        return InputError(f"{users_line(error)}the model raised {type(error).__name__}: {error}")
+        self._waves.clear()
+        if isinstance(error, ModelError):
+            return error
+        place = users_line(error) or place_of(code or _miscalled(kind, error))
+        return ModelError(f"{place}the model raised {type(error).__name__}: {error}")
+
+    def _wrong_argument(self) -> Exception | None:
+        """The solver trips over a value long after `update` gave it, so that is run once more, with each one vetted."""
+        self.seat.vetting = True
+        try:
+            self.model.update()
+        except Exception as error:
+            return error
+        return None
 
     def _converge(self) -> None:
         model, lowest = self.model, inf
@@ -127,8 +161,6 @@ class Circuit(Network):
             for follow in self.followers:
                 follow()
             self.seat.refresh(model.update, model.temperature)
-            if self.pins and not self.seat.drives.keys() <= self.pins:
-                raise ValueError(f"{min(self.seat.drives.keys() - self.pins)!r} is not a pin of the chip")
             moved = self.solve()
             if not self.seat.close_loops() and not moved:
                 return
@@ -149,8 +181,12 @@ class Circuit(Network):
         volts, model = self.volts[pin], self.model
         if not volts > 0.1:  # an unpowered model's thresholds may be zero
             return False
-        falling, rising = model.thresholds(pin)
-        return volts > (falling if model.level[pin] else rising)
+        given = model.thresholds(pin)
+        try:
+            falling, rising = given
+            return volts > (falling if model.level[pin] else rising)
+        except (TypeError, ValueError):
+            raise wrong_return(model.thresholds, "thresholds", given, "two voltages, falling and rising") from None
 
     def _switch(self, nodes: Iterable[str]) -> bool:
         """Edges that come together all count as having happened before the model sees the first."""
@@ -167,9 +203,24 @@ class Circuit(Network):
         urgent = False
         for pin, earlier in zip(pins, before, strict=True):
             self.seat.edge_times[pin] = earlier
-            urgent |= model.edge(pin, model.level[pin])
+            urgent |= self._edge(pin)
             self.seat.edge_times[pin] = self.clock.time
         return urgent
+
+    def _edge(self, pin: str) -> bool:
+        urgent = self.model.edge(pin, self.model.level[pin])
+        if urgent is None:
+            return True
+        if not isinstance(urgent, _TRUTHS):
+            raise wrong_return(self.model.edge, "edge", urgent, "True, False or nothing")
+        return bool(urgent)
+
+    def _observe(self) -> bool:
+        changed = self.model.observe()
+        try:
+            return bool(changed)
+        except ValueError:
+            raise wrong_return(self.model.observe, "observe", changed, "True, False or nothing") from None
 
     def _solve_phases(self) -> list[dict[str, tuple[float, float, float]]]:
         model, signals = self.model, self._periodic
@@ -212,12 +263,17 @@ class Circuit(Network):
             del self._waves[0]
 
     def _check_ratings(self) -> None:
-        model = self.model
-        for pin, (low, high) in model.ratings().items():
-            volts = self.volts[pin]
+        model, volts = self.model, self.volts
+        ratings = model.ratings()
+        try:
+            beyond = [(pin, low, high) for pin, (low, high) in ratings.items() if not low <= volts[pin] <= high]
+        except (AttributeError, TypeError, ValueError):
+            raise wrong_return(model.ratings, "ratings", ratings, "{pin: (lowest, highest)}") from None
+        self._vet_names(model.ratings, "ratings", ratings)
+        for pin, low, high in beyond:
             # A broken part that drives its own pin too far is no fault of the bench.
-            if not low <= volts <= high and not any(not low <= d.volts <= high for d in self.seat.applied.get(pin, ())):
-                model.stress(f"{pin} at {volts:.3g} V, outside its rating of {low:.3g} V to {high:.3g} V")
+            if all(low <= drive.volts <= high for drive in self.seat.applied.get(pin, ())):
+                model.stress(f"{pin} at {volts[pin]:.3g} V, outside its rating of {low:.3g} V to {high:.3g} V")
 
     def average(self, seconds: float, quantity: Callable[[Mapping[str, float]], float]) -> float:
         """The mean over the last `seconds` of something that follows the node voltages at once, such as a current."""
@@ -233,5 +289,23 @@ class Circuit(Network):
         cuts = [0, *times.searchsorted([time for time, _ in self._waves[1:]]), len(times)]
         for (_, waves), begin, end in zip(self._waves, cuts, cuts[1:], strict=False):
             for shape in (shape for pin in net if end > begin for shape in waves.get(pin, ())):
-                volts[begin:end] += shape(times[begin:end])
+                try:
+                    _add_wave(volts[begin:end], shape, times[begin:end])
+                except Exception as error:
+                    raise self._blame(error, shape) from None
         return volts
+
+
+def _miscalled(kind: type[ChipModel], error: Exception) -> object:
+    """The method whose parameters do not fit, which only Python's message names. Or else the class."""
+    if isinstance(error, TypeError) and (named := re.match(r"[\w.<>]*?(\w+)\(\)", str(error))):
+        return getattr(kind, named[1], kind)
+    return kind
+
+
+def _add_wave(volts: Samples, shape: Shape, times: Samples) -> None:
+    added = shape(times)
+    try:
+        volts += added
+    except (TypeError, ValueError):
+        raise wrong_return(shape, "wave shape", added, "volts for each of the times") from None

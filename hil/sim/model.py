@@ -5,6 +5,7 @@ from math import inf
 from random import Random
 from typing import NamedTuple
 
+from hil.sim.blame import need_function, need_numbers
 from hil.sim.clock import Timer
 from hil.sim.motion import Samples
 from hil.sim.seat import Seat, Servo
@@ -55,8 +56,8 @@ class ChipModel:
         """Where an input switches: falling, then rising."""
         raise NotImplementedError(f"{type(self).__name__} lists inputs but defines no thresholds")
 
-    def edge(self, pin: str, high: bool) -> bool:
-        """An input has switched. Return True if an output must follow at this very instant."""
+    def edge(self, pin: str, high: bool) -> bool | None:
+        """An input has switched. To save time, return False if no output must follow at this very instant."""
         return True
 
     def update(self) -> None:
@@ -75,13 +76,13 @@ class ChipModel:
 
     def v(self, pin: str) -> float:
         """The voltage that the pin is settling to."""
-        volts = self._seat.network.volts[pin]
+        volts = self._seat.volts(pin)
         self._seat.watched.setdefault(pin, (volts, 2e-6))
         return volts
 
     def i(self, pin: str) -> float:
         """The current out of the pin, from its `drive`, `servo`, `draw` and `resistor`."""
-        volts, amps = self._seat.network.volts[pin], 0.0
+        volts, amps = self._seat.volts(pin), 0.0
         self._seat.watched[pin] = (volts, 0.0)  # behind a low resistance, any change of voltage is one of current
         for drive in self._seat.applied.get(pin, ()):
             amps += drive.current(volts)
@@ -89,11 +90,12 @@ class ChipModel:
 
     def extent(self, pin: str) -> tuple[float, float]:
         """The pin's lowest and highest voltage over a cycle of any square wave on the bench. For use in `observe`."""
+        self._seat.need_node(pin)
         levels = [volts.get(pin, 0.0) for _, volts in self._seat.network.phases] or [self.v(pin)]
         return min(levels), max(levels)
 
     def capacitance(self, pin: str) -> float:
-        self._seat.watched[pin] = (self._seat.network.volts[pin], 0.0)
+        self._seat.watched[pin] = (self._seat.volts(pin), 0.0)
         return sum(self._seat.network.farads[node] for node in self._seat.network.net(pin))
 
     def since(self, pin: str) -> float:
@@ -103,6 +105,7 @@ class ChipModel:
     # What a model can do.
 
     def after(self, seconds: float, action: Callable[[], object]) -> Timer:
+        need_function("action", action)
         return self._seat.after(self.now + seconds, action)
 
     def stress(self, what: str) -> None:
@@ -121,32 +124,38 @@ class ChipModel:
         delay: float = 0.0,
     ) -> None:
         """An output. It starts to move after `delay`, at `slew` at most, and ends in an exponential of `tau`."""
-        self._seat.drives[pin].append(_new(Drive, (volts, ohms, source, sink, tau, slew, delay)))
+        self._seat.add_drive(pin, _new(Drive, (volts, ohms, source, sink, tau, slew, delay)))
 
     def draw(self, pin: str, amps: float, knee: float = 0.05) -> None:
         """A constant current between the pin and ground, which fades within `knee` volts of ground."""
         if amps > 0:
-            self._seat.drives[pin].append(_new(Drive, (0.0, knee / amps, amps, amps, 0.0, inf, 0.0)))
+            self._seat.add_drive(pin, _new(Drive, (0.0, knee / amps, amps, amps, 0.0, inf, 0.0)))
 
     def resistor(self, pin: str, ohms: float, to: float = 0.0) -> None:
-        self._seat.drives[pin].append(_new(Drive, (to, ohms, inf, inf, 0.0, inf, 0.0)))
+        self._seat.add_drive(pin, _new(Drive, (to, ohms, inf, inf, 0.0, inf, 0.0)))
 
     def bridge(self, a: str, b: str, ohms: float) -> None:
         """A resistance between two pins."""
-        self._seat.bridges[a, b] = ohms
+        self._seat.add_bridge(a, b, ohms)
 
     def servo(
         self, pin: str, error: Callable[[], float], low: float, high: float, ohms: float, **limits: float
     ) -> None:
         """A feedback amplifier: a `drive` between `low` and `high` that rises while `error()` is positive."""
+        need_function("error", error)
         self._seat.servos[pin] = Servo(error, low, high)
         volts = min(max(self._seat.servo_volts.get(pin, low), low), high)
-        self._seat.drives[pin].insert(0, Drive(volts, ohms, **limits))
+        self._seat.add_drive(pin, Drive(volts, ohms, **limits))
+        drives = self._seat.drives[pin]
+        drives.insert(0, drives.pop())  # the loop moves a pin's first drive
 
     def wave(self, pin: str, shape: Callable[[Samples], Samples]) -> None:
         """Add a signal that only a scope sees: volts for an array of times, on the scale of `now`."""
+        self._seat.need_node(pin)
+        need_function("shape", shape)
         self._seat.waves[pin].append(shape)
 
     def ripple(self, pin: str, peak_to_peak: float, hertz: float) -> None:
         """A triangle, as a pump leaves on its reservoir."""
+        need_numbers({"peak_to_peak": peak_to_peak, "hertz": hertz})
         self.wave(pin, lambda times: peak_to_peak * (abs(times * hertz % 1 * 2 - 1) - 0.5))

@@ -1,9 +1,12 @@
 """Where a model meets the circuit: what it has put on its pins, and whether that is still up to date."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from numbers import Real
 from typing import NamedTuple
 
+from hil.errors import suggest
+from hil.sim.blame import need_numbers, wrong_return
 from hil.sim.clock import Timer, VirtualClock
 from hil.sim.motion import Samples
 from hil.sim.network import Network
@@ -19,6 +22,22 @@ class Servo(NamedTuple):
     low: float
     high: float
 
+    def measure(self) -> float:
+        error = self.error()
+        if not isinstance(error, float | Real):
+            raise wrong_return(self.error, "servo error", error, "a number")
+        return error
+
+
+class Names(NamedTuple):
+    """What a model may name. While these are empty, anything."""
+
+    pins: Collection[str] = ()  # it drives only these
+    nodes: Collection[str] = ()  # and sees the fixture's and ground as well
+
+    def not_a_pin(self, name: str) -> str:
+        return f"{name!r} is not a pin of the chip; {suggest(str(name), sorted(self.pins))}"
+
 
 class _Trial(NamedTuple):
     volts: float
@@ -26,10 +45,14 @@ class _Trial(NamedTuple):
 
 
 class Seat:
-    def __init__(self, network: Network, clock: VirtualClock, act: Callable[[Callable[[], object]], None]) -> None:
+    def __init__(
+        self, network: Network, clock: VirtualClock, act: Callable[[Callable[[], object]], None], names: Names
+    ) -> None:
         """`act` runs something of the model's, and solves the circuit again."""
         self.network, self.clock, self._act = network, clock, act
+        self._names = names
         self.occupied = True
+        self.vetting = False  # too slow for every `update`, so it is only set to find the line of a mistake
         self.edge_times: dict[str, float] = {}
         self.stresses: list[str] = []
         self.servo_volts: dict[str, float] = {}
@@ -45,6 +68,30 @@ class Seat:
         self.bridges: dict[tuple[str, str], float] = {}
         self.servos: dict[str, Servo] = {}
         self.waves: dict[str, list[Shape]] = defaultdict(list)
+
+    def need_node(self, name: str) -> None:
+        if name not in self._names.nodes and self._names.nodes:
+            raise ValueError(self._names.not_a_pin(name))
+
+    def volts(self, name: str) -> float:
+        self.need_node(name)
+        return self.network.volts[name]
+
+    def add_drive(self, pin: str, drive: Drive) -> None:
+        if pin not in self._names.pins and self._names.pins:
+            raise ValueError(self._names.not_a_pin(pin))
+        if self.vetting:
+            need_numbers(drive._asdict())
+            if not drive.ohms > 0:
+                raise ValueError(f"ohms must be above zero, not {drive.ohms}")
+        self.drives[pin].append(drive)
+
+    def add_bridge(self, a: str, b: str, ohms: float) -> None:
+        self.need_node(a)
+        self.need_node(b)
+        if self.vetting:
+            need_numbers({"ohms": ohms})
+        self.bridges[a, b] = ohms
 
     def after(self, time: float, action: Callable[[], object]) -> Timer:
         def fire() -> None:
@@ -92,15 +139,15 @@ class Seat:
             if new != old:
                 for index in range(max(len(new), len(old))):
                     network.drive(pin, ("chip", index), new[index] if index < len(new) else None)
+        self.applied = self.drives
         for pair in bridges | self.bridges:
             network.link(("chip", pair), *pair, self.bridges.get(pair))
-        self.applied = self.drives
 
     def close_loops(self) -> bool:
         """Move each servo to where its error is zero, or to its rail. Returns whether any moved."""
         moved = False
         for pin, servo in self.servos.items():
-            before = _Trial(self.drives[pin][0].volts, servo.error())
+            before = _Trial(self.drives[pin][0].volts, servo.measure())
             rail = servo.high if before.error > 0 else servo.low
             if abs(before.error) < 1e-8 or before.volts == rail:
                 self.servo_volts[pin] = before.volts
@@ -128,4 +175,4 @@ class Seat:
         self.drives[pin][0] = self.drives[pin][0]._replace(volts=volts)
         self.network.drive(pin, ("chip", 0), self.drives[pin][0])
         self.network.solve()
-        return _Trial(volts, self.servos[pin].error())
+        return _Trial(volts, self.servos[pin].measure())

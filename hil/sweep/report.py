@@ -185,7 +185,7 @@ def page(sweeps: Sweeps) -> str:
     body += [tag("p", explanation, kind="note"), shmoo.PATTERNS]
     for label, data in sweeps.items():
         body += [tag("h2", f"Shmoo of {label}" if label else "Shmoo"), shmoo.shmoo(data, shmoo.states(data))]
-        body += _troubles(label, data)
+        body += [*_troubles(label, data), data.output]
     bands = (
         "A curve is the median, and its band the whole range, over the conditions that its label does not name."
         " Readings that another axis takes outside the row's conditions are left out, unless too few others remain."

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 CONFTEST = """
+import pdb
 import pytest
 from hil.run import pytest_private as private
 
@@ -23,6 +24,9 @@ def thing():
     yield
     events.append("down")
 
+def pytest_enter_pdb():
+    events.append("debugger")
+
 def pytest_runtestloop(session):
     first, second = session.items
     (thing,) = private.fixtures_of(first)["thing"]
@@ -36,6 +40,7 @@ def pytest_runtestloop(session):
     assert events == ["up", "down", "up", "up", "down"]
     private.set_ini(session.config, "junit_suite_name", "ours")
     assert session.config.getini("junit_suite_name") == "ours"
+    assert isinstance(private.new_debugger("a header"), pdb.Pdb) and events[-1] == "debugger"
     private.silence_terminal(session.config)
     session.config.get_terminal_writer().line("not shown")
     print("all as expected")

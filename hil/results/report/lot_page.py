@@ -11,7 +11,7 @@ def _bar(fraction: float) -> Html:
     )
 
 
-def as_html(summary: Summary) -> str:
+def as_html(summary: Summary, *appendix: Html) -> str:
     body = [tag("p", warning(summary), kind="simulated")] if summary.simulated else []
     body.append(table([], [(name, tag("strong", figure)) for name, figure in headline(summary).items()]))
     for heading, note, head, rows in sections(summary):
@@ -22,4 +22,4 @@ def as_html(summary: Summary) -> str:
         if rows:
             numbers = [index for index, name in enumerate(head) if name.startswith(">")]
             body.append(table([name.lstrip(">") for name in head], rows, numbers))
-    return document("SIMULATED: " * summary.simulated + title(summary), *body)
+    return document("SIMULATED: " * summary.simulated + title(summary), *body, *appendix)

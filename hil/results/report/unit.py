@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.results.records import CheckRecord, TraceRecord, UnitRecord
+from hil.results.report.output import output_of
 from hil.results.report.page import SIMULATED, Html, document, outcome, table, tag
 from hil.results.report.plots import plot_traces
 from hil.spec.conditions import describe
@@ -134,11 +135,13 @@ def unit_page(results: Any, units: Iterable[UnitRecord]) -> str:
         checks, traces = list(results.checks(unit.key)), list(results.traces(unit.key))
         tests = {test.name: test for test in results.tests(unit.key)}
         body.append(unit_summary(results, unit))
-        for name in dict.fromkeys([*tests, *(check.test for check in checks)]):
+        for name in dict.fromkeys([*tests, *(check.test for check in checks), *output_of(unit)]):
             test = tests.get(name)
             body.append(tag("h3", outcome(test.outcome if test else "aborted"), f" {name}"))
             body.append(tag("p", test.message if test else ""))
             body.append(test_details([c for c in checks if c.test == name], [t for t in traces if t.test == name]))
+            if printed := output_of(unit).get(name):
+                body.append(tag("pre", printed))
     return document("Test report", *body)
 
 
