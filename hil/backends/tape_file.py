@@ -43,6 +43,7 @@ class Header(_Line):
     site: int = 1
     sites: int = 1
     stop_on_fail: bool = False
+    partial: bool = False
 
     @field_validator("files")
     @classmethod
@@ -113,6 +114,7 @@ class Event(_Line):
     tests: int = 0
     notes: list[str] = []
     left_out: str = ""
+    lacking: dict[str, str] = {}  # for each test that the station could not run, what it needs
     checks: list[tuple[str, float | None, str]] = []  # id, value and outcome, in format 1
     record: dict[str, Any] = {}  # the test's or the unit's, by field name
     check_records: list[dict[str, Any]] = []

@@ -102,7 +102,7 @@ class Replay(Observer):
         """Returns the exit status, or raises what ended the replay."""
         header = self.header
         settings = Settings(station=self.path, out=out, lot=header.lot, select=header.selection, option=header.options)
-        settings.sites, settings.stop_on_fail = header.sites, header.stop_on_fail
+        settings.sites, settings.stop_on_fail, settings.partial = header.sites, header.stop_on_fail, header.partial
         self.run = run = Run(settings, [self, *observers], site=header.site)
         with TemporaryDirectory() as folder:
             if header.limits is not None:
@@ -111,7 +111,8 @@ class Replay(Observer):
             run.station = self._station(Path(folder))
             run.backend = self._playback = Playback(run.station, self.player)
             plan_folder = self.origin.folder or unpack(self.path, header, Path(folder, "project").resolve())
-            self._compare_files(run.plan(plan_folder))
+            self._compare_files(plan := run.plan(plan_folder))
+            run.lacking[plan] = next((unit.start.lacking for unit in self.recorded.units), {})
             try:
                 status = launch(run, [plan_folder], self._campaign)
             except HilError:

@@ -21,6 +21,7 @@ class Host(Protocol):
     settings: Settings
     site: int
     interrupts: Interrupts
+    lacking: dict[Plan, dict[str, str]]
 
     def notice(self, text: str) -> None: ...
     def fail(self, error: HilError) -> None: ...
@@ -49,6 +50,7 @@ class Recorder(Observer):
         header.selection = "production" if settings.selection == "production" else "full"
         header.units, header.serial, header.lot = settings.units, settings.serial, settings.lot
         header.site, header.sites, header.stop_on_fail = run.site, settings.sites, settings.stop_on_fail
+        header.partial = settings.partial
         if settings.limits:
             header.limits = settings.limits.read_bytes()
             header.limits_are_xlsx = settings.limits.suffix.lower() == ".xlsx"
@@ -66,7 +68,15 @@ class Recorder(Observer):
                 self._run.notice(f"the earlier recording is kept as {kept}")
             self._abortable = True
             notes, left_out = list(map(clean, unit.record.about["warnings"])), clean(unit.left_out)
-            self._tape.write("run", "unit", sent=unit.record.serial, tests=unit.planned, notes=notes, left_out=left_out)
+            self._tape.write(
+                "run",
+                "unit",
+                sent=unit.record.serial,
+                tests=unit.planned,
+                notes=notes,
+                left_out=left_out,
+                lacking=_cleaned(self._run.lacking.get(self._plan, {})),
+            )
 
     def test_started(self, unit: Unit, name: str) -> None:
         if unit.plan is self._plan:

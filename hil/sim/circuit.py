@@ -13,7 +13,7 @@ from hil.sim.clock import VirtualClock
 from hil.sim.model import ChipModel, Clocked
 from hil.sim.motion import Cycle, Samples
 from hil.sim.network import Network
-from hil.sim.seat import Names, Seat, Shape
+from hil.sim.seat import Seat, Shape
 from hil.sim.solver import Drive
 
 _TRUTHS = (int, np.bool_, np.integer)
@@ -33,8 +33,8 @@ class Circuit(Network):
     def __init__(self, clock: VirtualClock) -> None:
         super().__init__()
         self.clock = clock
-        self.names = Names()
-        self.seat = Seat(self, clock, self._act, self.names)
+        self.pins: set[str] = set()  # the only nodes that a model may drive
+        self.seat = Seat(self, clock, self._act, self.pins)
         self.model = ChipModel(self.seat, "", {}, ())
         self.followers: list[Callable[[], None]] = []  # elements that follow a node, run inside the solution
         self.watchers: list[Callable[[], None]] = []  # run after it, and may change the circuit again
@@ -50,7 +50,6 @@ class Circuit(Network):
         """Change the part. Handling takes long enough for every node to lose its charge."""
         try:
             self._put_in(kind, seed, changes, defects)
-            self._vet_names(kind, "inputs", self.model.inputs)
         except Exception as error:
             raise self._blame(error, kind) from None
         self.history.clear()
@@ -60,14 +59,9 @@ class Circuit(Network):
     def _put_in(self, kind: type[ChipModel], seed: str, changes: Mapping[str, float], defects: Collection[str]) -> None:
         temperature = self.model.temperature
         self.seat.vacate()
-        self.seat = Seat(self, self.clock, self._act, self.names)
+        self.seat = Seat(self, self.clock, self._act, self.pins)
         self.model = kind(self.seat, seed, changes, defects)
         self.model.temperature = temperature
-
-    def _vet_names(self, code: object, what: str, names: Iterable[str]) -> None:
-        for name in names:
-            if name not in self.names.nodes and self.names.nodes:
-                raise ModelError(f"{place_of(code)}the model's {what}: {self.names.not_a_pin(name)}")
 
     def _act(self, action: Callable[[], object]) -> None:
         try:
@@ -269,7 +263,6 @@ class Circuit(Network):
             beyond = [(pin, low, high) for pin, (low, high) in ratings.items() if not low <= volts[pin] <= high]
         except (AttributeError, TypeError, ValueError):
             raise wrong_return(model.ratings, "ratings", ratings, "{pin: (lowest, highest)}") from None
-        self._vet_names(model.ratings, "ratings", ratings)
         for pin, low, high in beyond:
             # A broken part that drives its own pin too far is no fault of the bench.
             if all(low <= drive.volts <= high for drive in self.seat.applied.get(pin, ())):

@@ -76,13 +76,13 @@ class ChipModel:
 
     def v(self, pin: str) -> float:
         """The voltage that the pin is settling to."""
-        volts = self._seat.volts(pin)
+        volts = self._seat.network.volts[pin]
         self._seat.watched.setdefault(pin, (volts, 2e-6))
         return volts
 
     def i(self, pin: str) -> float:
         """The current out of the pin, from its `drive`, `servo`, `draw` and `resistor`."""
-        volts, amps = self._seat.volts(pin), 0.0
+        volts, amps = self._seat.network.volts[pin], 0.0
         self._seat.watched[pin] = (volts, 0.0)  # behind a low resistance, any change of voltage is one of current
         for drive in self._seat.applied.get(pin, ()):
             amps += drive.current(volts)
@@ -90,12 +90,11 @@ class ChipModel:
 
     def extent(self, pin: str) -> tuple[float, float]:
         """The pin's lowest and highest voltage over a cycle of any square wave on the bench. For use in `observe`."""
-        self._seat.need_node(pin)
         levels = [volts.get(pin, 0.0) for _, volts in self._seat.network.phases] or [self.v(pin)]
         return min(levels), max(levels)
 
     def capacitance(self, pin: str) -> float:
-        self._seat.watched[pin] = (self._seat.volts(pin), 0.0)
+        self._seat.watched[pin] = (self._seat.network.volts[pin], 0.0)
         return sum(self._seat.network.farads[node] for node in self._seat.network.net(pin))
 
     def since(self, pin: str) -> float:
@@ -151,7 +150,6 @@ class ChipModel:
 
     def wave(self, pin: str, shape: Callable[[Samples], Samples]) -> None:
         """Add a signal that only a scope sees: volts for an array of times, on the scale of `now`."""
-        self._seat.need_node(pin)
         need_function("shape", shape)
         self._seat.waves[pin].append(shape)
 

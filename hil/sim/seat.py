@@ -29,16 +29,6 @@ class Servo(NamedTuple):
         return error
 
 
-class Names(NamedTuple):
-    """What a model may name. While these are empty, anything."""
-
-    pins: Collection[str] = ()  # it drives only these
-    nodes: Collection[str] = ()  # and sees the fixture's and ground as well
-
-    def not_a_pin(self, name: str) -> str:
-        return f"{name!r} is not a pin of the chip; {suggest(str(name), sorted(self.pins))}"
-
-
 class _Trial(NamedTuple):
     volts: float
     error: float
@@ -46,11 +36,11 @@ class _Trial(NamedTuple):
 
 class Seat:
     def __init__(
-        self, network: Network, clock: VirtualClock, act: Callable[[Callable[[], object]], None], names: Names
+        self, network: Network, clock: VirtualClock, act: Callable[[Callable[[], object]], None], pins: Collection[str]
     ) -> None:
         """`act` runs something of the model's, and solves the circuit again."""
         self.network, self.clock, self._act = network, clock, act
-        self._names = names
+        self._pins = pins
         self.occupied = True
         self.vetting = False  # too slow for every `update`, so it is only set to find the line of a mistake
         self.edge_times: dict[str, float] = {}
@@ -69,17 +59,9 @@ class Seat:
         self.servos: dict[str, Servo] = {}
         self.waves: dict[str, list[Shape]] = defaultdict(list)
 
-    def need_node(self, name: str) -> None:
-        if name not in self._names.nodes and self._names.nodes:
-            raise ValueError(self._names.not_a_pin(name))
-
-    def volts(self, name: str) -> float:
-        self.need_node(name)
-        return self.network.volts[name]
-
     def add_drive(self, pin: str, drive: Drive) -> None:
-        if pin not in self._names.pins and self._names.pins:
-            raise ValueError(self._names.not_a_pin(pin))
+        if pin not in self._pins and self._pins:
+            raise ValueError(f"{pin!r} is not a pin of the chip; {suggest(str(pin), sorted(self._pins))}")
         if self.vetting:
             need_numbers(drive._asdict())
             if not drive.ohms > 0:
@@ -87,8 +69,6 @@ class Seat:
         self.drives[pin].append(drive)
 
     def add_bridge(self, a: str, b: str, ohms: float) -> None:
-        self.need_node(a)
-        self.need_node(b)
         if self.vetting:
             need_numbers({"ohms": ohms})
         self.bridges[a, b] = ohms

@@ -15,7 +15,6 @@ from hil.sim.instruments.sources import Source
 from hil.sim.lines import Lines, line_node
 from hil.sim.model import ChipModel
 from hil.sim.mpsse import Engine
-from hil.sim.seat import Names
 from hil.sim.usb import SimulatedFT232H
 from hil.spec.fixture import CARDS, GROUND, SOURCES, Fixture, Port, kind_of
 from hil.spec.plan import Plan
@@ -60,7 +59,7 @@ class World:
         self.seed = seed
         self.clock = VirtualClock()
         self.circuit = Circuit(self.clock)
-        self.circuit.names = Names(set(plan.chip.pins), {*plan.chip.pins, *fixture.nodes, GROUND})
+        self.circuit.pins = set(plan.chip.pins)
         self.instruments: dict[str, BenchInstrument] = {}
         self.adapters: dict[str, SimulatedFT232H] = {}
         self.operated: dict[Port, None] = {}  # every relay that has closed for this part

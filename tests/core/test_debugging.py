@@ -20,7 +20,6 @@ from hil.run.output import CUT, Transcript
 from hil.safety.signals import Interrupts
 from hil.sim.circuit import Circuit
 from hil.sim.clock import VirtualClock
-from hil.sim.seat import Names
 from hil.sim.solver import Drive
 
 HIL = ("hil", "run", "demo", "--sim")
@@ -262,7 +261,7 @@ def exercise(path, body):
     module.__file__ = str(path)
     exec(compile(path.read_text(), str(path), "exec"), vars(module))
     circuit = Circuit(VirtualClock())
-    circuit.names = Names({"EN", "OUT"}, {"EN", "OUT", "GND"})
+    circuit.pins = {"EN", "OUT"}
     try:
         circuit.insert(module.Model, "", {}, ())
         circuit.drive("EN", "source", Drive(3.0, 1.0))
@@ -296,18 +295,14 @@ def exercise(path, body):
         ("def update(self):\n  self.servo('OUT',\n    lambda: 1 / 0, 0, 5, 1)", 3, "ZeroDivisionError"),
         ("def update(self):\n  self.servo('OUT',\n    lambda: None, 0, 5, 1)", 3, "must return a number"),
         ("def update(self):\n  pass\n  self.drive('OUTT', 1, 1)", 3, "'OUTT' is not a pin.*did you mean 'OUT'"),
-        ("def update(self):\n  self.v('GND')\n  self.v('VIN')", 3, "'VIN' is not a pin"),
-        ("def update(self):\n  self.bridge('OUT', 'IN', 1)", 2, "'IN' is not a pin"),
         ("def update(self):\n  pass\n  self.drive('OUT', '3 V', 1)", 3, "volts must be a number"),
         ("def update(self):\n  pass\n  self.bridge('OUT', 'EN', '1k')", 3, "ohms must be a number"),
         ("def update(self):\n  pass\n  self.resistor('OUT', 0)", 3, "ohms must be above zero"),
-        ("def ratings(self):\n  return {'VIN': (0, 1)}", 1, "'VIN' is not a pin"),
         ("def ratings(self):\n  return {'OUT': 5}", 1, "ratings returned"),
         ("def ratings(self):\n  pass", 1, "ratings returned None"),
         ("def thresholds(self, pin):\n  return 1.2", 1, "thresholds returned 1.2"),
         ("def edge(self, pin, high):\n  return 'yes'", 1, "edge returned 'yes'"),
         ("def edge(self, pin): ...", 1, "edge.*takes 2 positional arguments"),
-        ("inputs = ('ENABLE',)", 0, "'ENABLE' is not a pin"),
         ("properties = {'out': 2.5}", 0, "TypeError"),
         ("thresholds = ChipModel.thresholds", 0, "defines no thresholds"),
     ],
@@ -326,8 +321,8 @@ def test_a_run_names_the_line_of_a_timers_mistake(plan, run, tmp_path):
     plan(GOOD)
     path = tmp_path / "testplans/demo/model.py"
     path.write_text(
-        path.read_text() + "\n    def edge(self, pin, high):\n        self.after(1e-3, lambda: self.v('VDD'))\n"
+        path.read_text() + "\n    def edge(self, pin, high):\n        self.after(1e-3, lambda: self.p['vdd'])\n"
     )
     text, status = run(*HIL)
     line = len(path.read_text().splitlines())
-    assert (status, f"model.py, line {line}: the model raised ValueError: 'VDD' is not a pin" in text) == (2, True)
+    assert (status, f"model.py, line {line}: the model raised KeyError: 'vdd'" in text) == (2, True)
