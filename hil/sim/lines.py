@@ -45,7 +45,7 @@ class Lines:
         if state is None and not logic.translator:  # the adapter's own 75 k pull-up, against any 10 k pull-down
             return Drive(rail * 10 / 85, 8.8e3) if logic.pull_down else Drive(rail, 75e3)
         high = not logic.pull_down if state is None else state
-        return Drive(rail * high, 25.0, tau=1e-9)
+        return Drive(rail if high else 0.0, 25.0, tau=1e-9)
 
     def _refresh(self, node: str) -> None:
         logic = self._logic[node]
@@ -92,7 +92,7 @@ class Lines:
         for bit, node in self._nodes.items():
             logic = self._logic[node]
             high = self.circuit.volts[node] > (max(self._rail(logic) / 2, 0.4) if logic.translator else 1.4)
-            levels = levels & ~(1 << bit) | high << bit
+            levels = levels | 1 << bit if high else levels & ~(1 << bit)
         return levels
 
     def clock(self, period: float | None, duty: float) -> None:

@@ -1,4 +1,4 @@
-"""A pyusb back end with one FT232H on it, so that pyftdi runs unchanged."""
+"""A pyusb back end with one FTDI adapter on it, so that pyftdi runs unchanged."""
 
 from array import array
 from types import SimpleNamespace
@@ -7,11 +7,16 @@ from typing import Any
 import usb.backend
 import usb.core
 
-from hil.sim.mpsse import PACKET, Engine
+from hil.sim.mpsse import FIFO, PACKET, Engine
 
 _STATUS = b"\x32\x60"
+_CHIPS = {
+    "FT232H": {"idProduct": 0x6014, "bcdDevice": 0x900},
+    "FT2232H": {"idProduct": 0x6010, "bcdDevice": 0x700},
+    "FT4232H": {"idProduct": 0x6011, "bcdDevice": 0x800},
+}
 _DEVICE = {"bLength": 18, "bDescriptorType": 1, "bcdUSB": 0x200, "bDeviceClass": 0, "bDeviceSubClass": 0}
-_DEVICE |= {"bDeviceProtocol": 0, "bMaxPacketSize0": 64, "idVendor": 0x403, "idProduct": 0x6014, "bcdDevice": 0x900}
+_DEVICE |= {"bDeviceProtocol": 0, "bMaxPacketSize0": 64, "idVendor": 0x403}
 _DEVICE |= {"iManufacturer": 0, "iProduct": 0, "iSerialNumber": 0, "bNumConfigurations": 1, "address": 1, "bus": 1}
 _CONFIGURATION = {"bLength": 9, "bDescriptorType": 2, "wTotalLength": 32, "bNumInterfaces": 1, "iConfiguration": 0}
 _CONFIGURATION |= {"bConfigurationValue": 1, "bmAttributes": 0x80, "bMaxPower": 45}
@@ -23,6 +28,8 @@ _ENDPOINT = {"bLength": 7, "bDescriptorType": 5, "bmAttributes": 2, "wMaxPacketS
 class Backend(usb.backend.IBackend):  # type: ignore[misc]
     """The USB descriptors. A subclass supplies the three transfers."""
 
+    chip = "FT232H"
+
     def device(self) -> Any:
         return usb.core.find(backend=self)
 
@@ -30,7 +37,7 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
         return [0]
 
     def get_device_descriptor(self, device: int) -> Any:
-        return SimpleNamespace(**_DEVICE, port_number=1, port_numbers=(1,), speed=3)
+        return SimpleNamespace(**_DEVICE, **_CHIPS[self.chip], port_number=1, port_numbers=(1,), speed=3)
 
     def get_configuration_descriptor(self, device: int, configuration: int) -> Any:
         return SimpleNamespace(**_CONFIGURATION, extra_descriptors=[])
@@ -81,8 +88,10 @@ class Backend(usb.backend.IBackend):  # type: ignore[misc]
 
 
 class SimulatedFT232H(Backend):
-    def __init__(self, engine: Engine) -> None:
-        self.engine, self.clock = engine, engine.clock
+    def __init__(self, engine: Engine, chip: str = "FT232H") -> None:
+        """As another `chip`, it is the first port of that one."""
+        self.engine, self.clock, self.chip = engine, engine.clock, chip
+        engine.has_open_drain = chip == "FT232H"
         self.plugged = True
         self._latency = 0.016
 
@@ -95,7 +104,7 @@ class SimulatedFT232H(Backend):
         self._transfer()
         if request == 0x00:  # reset, or purge one direction
             if value != 2:
-                self.engine.replies.clear()
+                self.engine.take(FIFO)
             if value != 1:
                 self.engine.drop()
         elif request == 0x09:
@@ -109,18 +118,16 @@ class SimulatedFT232H(Backend):
         self._transfer()
         self.engine.receive(data)
         deadline = self.clock.time + timeout
-        while len(self.engine.packets) > 2:  # the FIFO holds two packets
+        while len(self.engine.packets) > FIFO // PACKET:
+            self.clock.advance_to(min(self.clock.next_event(), deadline), "link")
             if self.clock.time >= deadline:
                 raise usb.core.USBTimeoutError("Operation timed out", -7, 110)
-            self.clock.advance_to(min(self.clock.next_event(), deadline), "link")
 
     def read(self, size: int) -> bytes:
-        """Data comes at once after a flush command, and otherwise when the latency timer runs out."""
+        """Data comes at once after a flush command or when it fills a packet, and else with the latency timer."""
         self._transfer()
         engine, deadline = self.engine, self.clock.time + self._latency
-        while not engine.flushed and self.clock.time < deadline:
+        room = min(size, PACKET) - len(_STATUS)
+        while not engine.flushed and len(engine.replies) < room and self.clock.time < deadline:
             self.clock.advance_to(min(self.clock.next_event(), deadline), "link")
-        data = bytes(engine.replies[: min(size, PACKET) - 2])
-        del engine.replies[: len(data)]
-        engine.flushed &= bool(engine.replies)
-        return _STATUS + data
+        return _STATUS + engine.take(room)

@@ -145,6 +145,8 @@ def test_write_returns_before_the_pins_move_but_run_does_not(adapter, probe):
 
 
 def test_long_clock_blocks_what_follows_without_a_timeout(chip, adapter, probe):
+    adapter.outputs |= 1
+    adapter.run(adapter.unsent())
     began = chip.clock.now()
     adapter.start(*clock_burst(adapter, 10e3, 50.0))
     chip.clock.sleep(1.0)
