@@ -1,0 +1,1 @@
+"""Ready-made bus interfaces for chip models."""
