@@ -16,15 +16,24 @@ if TYPE_CHECKING:
     from hil.bench.bench import Bench as Bench
     from hil.errors import BenchError as BenchError
     from hil.errors import InputError as InputError
+    from hil.ftdi.i2c import NotAcknowledged as NotAcknowledged
     from hil.results.load import load_results as load_results
     from hil.results.load import load_waveforms as load_waveforms
     from hil.run.script import open_bench as open_bench
     from hil.sim.model import ChipModel as ChipModel
+    from hil.sim.targets.i2c import I2cTarget as I2cTarget
+    from hil.sim.targets.registers import Register as Register
+    from hil.sim.targets.spi import SpiRegisterTarget as SpiRegisterTarget
+    from hil.sim.targets.spi import SpiTarget as SpiTarget
     from hil.spec.reading import Reading as Reading
 
 _HOMES = {
     "Bench": "bench.bench",
     "ChipModel": "sim.model",
+    "I2cTarget": "sim.targets.i2c",
+    "Register": "sim.targets.registers",
+    "SpiRegisterTarget": "sim.targets.spi",
+    "SpiTarget": "sim.targets.spi",
     "Linearity": "analysis.linearity",
     "Waveform": "analysis.waveform",
     "extremes": "analysis.linearity",
@@ -33,6 +42,7 @@ _HOMES = {
     "open_bench": "run.script",
     "BenchError": "errors",
     "InputError": "errors",
+    "NotAcknowledged": "ftdi.i2c",
     "Reading": "spec.reading",
 }
 __all__ = list(_HOMES)

@@ -9,7 +9,9 @@ from hil.bench.parts import Parts
 from hil.bench.scope import Request, Window
 from hil.bench.threshold import Search
 from hil.errors import InputError, suggest
-from hil.ftdi.buses import I2c, Parallel, ThreeWire
+from hil.ftdi.buses import Parallel, ThreeWire
+from hil.ftdi.i2c import I2c
+from hil.ftdi.spi import Spi
 from hil.spec.reading import Reading, Value, number
 
 
@@ -159,11 +161,31 @@ class Bench:
         """Set pins of one adapter step by step, each step for at least `hold` (20 us at most)."""
         self._parts.lines.pattern(steps, number(hold, "s"))
 
+    def direction(self, pin: str, way: str, level: int | None = None) -> None:
+        """Turn the adapter's line "in" or "out" until the test ends. Going out, it starts at `level`, or idle."""
+        self._parts.lines.direction(pin, way, level, self._parts.plan.chip)
+
     def three_wire(self, clock: str, data: str, select: str, bits: int, rate: Value = "1 MHz") -> ThreeWire:
         return self._parts.lines.three_wire(clock, data, select, bits, number(rate, "Hz"))
 
-    def i2c(self, scl: str, sda: str, rate: Value = "100 kHz") -> I2c:
-        return self._parts.lines.i2c(scl, sda, number(rate, "Hz"))
+    def spi(
+        self,
+        clock: str,
+        mosi: str | None,
+        miso: str | None,
+        select: str | None,
+        mode: int = 0,
+        rate: Value = "1 MHz",
+        bits: int = 8,
+        *,
+        lsb_first: bool = False,
+    ) -> Spi:
+        """An SPI port on any pins of one adapter. A signal that the chip lacks is None."""
+        return self._parts.lines.spi(clock, mosi, miso, select, mode, number(rate, "Hz"), bits, lsb_first)
+
+    def i2c(self, scl: str, sda: str, rate: Value = "100 kHz", stretch: Value = 0) -> I2c:
+        """An I2C port. A target that holds the clock low for longer than `stretch` ends the test in error."""
+        return self._parts.lines.i2c(scl, sda, number(rate, "Hz"), number(stretch, "s"))
 
     def parallel(self, data: Sequence[str], clock: str) -> Parallel:
         """`data` lists the least significant pin first."""

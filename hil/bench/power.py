@@ -73,9 +73,10 @@ class Power:
             supplies = [step.source for step in self._fixture.down_order if step.source in live]
             for port in self._other_outputs(supplies, thorough):
                 failures.attempt(port.role, partial(self._other_off, port))
-            self._lines_off()
+            self._on_each_adapter(self._lines.unpower)
             for port in supplies:
                 failures.attempt(port.role, partial(self._supply_off, port, last=port == supplies[-1]))
+            self._on_each_adapter(self._lines.drive_outputs_again)
             if thorough or self._routes.closed or self._fixture.by_hand:
                 for role, router in self._routes.routers.items():
                     failures.attempt(role, router.open_all)
@@ -101,11 +102,11 @@ class Power:
     def _other_off(self, port: Port) -> None:
         self._rig.use(port.role, Output).switch_off(port.channel)
 
-    def _lines_off(self) -> None:
+    def _on_each_adapter(self, action: Callable[[str], None]) -> None:
         for role, adapter in self._rig.adapters.items():
             if adapter.usable and adapter.busy_until < self._rig.clock.now() + LONGEST_CLOCK:
                 try:
-                    self._lines.unpower(role)
+                    action(role)
                 except BenchError:
                     adapter.close()  # its pins are beyond reach; that must not keep the power on
 

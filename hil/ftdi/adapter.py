@@ -1,6 +1,6 @@
 """One FT232H, opened once, with one copy of its sixteen pins' levels. Commands are from FTDI's AN_108."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from math import ceil
 from typing import Any
@@ -13,7 +13,9 @@ from hil.errors import BenchError, InputError
 from hil.spec.clock import Clock
 
 PACKET = 512  # a program of this size at most crosses USB with no gap in it
-SET_TIME = (50e-9, 650e-9)  # a set-pins command takes an undocumented time between these
+SHORTEST_SET = 50e-9  # a set-pins command takes an undocumented time, from this to 650 ns
+LONGEST_HOLD = 20e-6  # that is made by repeating one; this is 1,200 bytes already
+_FT232H = 0x0900  # its USB device version. Its relatives have no open-drain pins
 _ECHO = (b"\xaa\xab\x87", b"\xfa\xaa\xfa\xab")  # two bad commands, and what a working engine answers
 _USB_ERRORS = (FtdiError, UsbToolsError, OSError, ValueError, NotImplementedError)
 
@@ -33,7 +35,29 @@ def find_device(url: str) -> Any:
     UsbTools.flush_cache()  # or an adapter that was unplugged and put back is not found
     if url.rstrip("/").endswith("?"):
         raise UsbToolsError("name one adapter, such as ftdi://ftdi:232h/1")
-    return UsbTools.get_device(Ftdi.get_identifiers(url)[0])
+    descriptor, interface = Ftdi.get_identifiers(url)
+    if interface != 1:
+        raise UsbToolsError(f"its URL names interface {interface}, and an FT232H has only interface 1")
+    return UsbTools.get_device(descriptor)
+
+
+def with_levels(levels: int, changes: Mapping[int, int]) -> int:
+    for pin, level in changes.items():
+        levels = levels | 1 << pin if level else levels & ~(1 << pin)
+    return levels
+
+
+def set_command(levels: int, driven: int, half: int) -> bytes:
+    """Half 0 is AD0 to AD7, and half 1 is AC0 to AC7."""
+    return bytes((0x80 + 2 * half, levels >> 8 * half & 0xFF, driven >> 8 * half & 0xFF))
+
+
+def set_commands(levels: int, driven: int, pins: Collection[int], hold: float) -> tuple[bytes, int]:
+    """Commands that send these pins' levels, and how often the last must be repeated to fill `hold` seconds."""
+    if hold > LONGEST_HOLD:
+        raise InputError("a hold of more than 20 us cannot be guaranteed; use bench.wait")
+    halves = sorted({pin // 8 for pin in pins} or {0})
+    return b"".join(set_command(levels, driven, half) for half in halves), ceil(hold / SHORTEST_SET - 1e-6) - 1
 
 
 class Adapter:
@@ -41,19 +65,23 @@ class Adapter:
         """`find` gives the pyusb device."""
         self.name, self.address, self._find, self.clock = f"{role} (FT232H at {address})", address, find, clock
         self.levels = self.outputs = self.open_drain = 0
+        self.turned = 0  # the pins whose direction is, for now, not that in `outputs`
         self.busy_until = 0.0
         self._ftdi: Any = None
         self._device: Any = None
-        self._sent = 0  # the levels when the last program went out
+        self._sent = (0, 0)  # the levels and directions when the last program went out
         self._whole = False  # the engine has been given only whole commands, and has not failed
         self._in_step = False  # and every reply has been read
 
     def open(self) -> None:
         """Opening passes through UART mode, which drives some pins high, so do it with the chip unpowered."""
         self.close()
-        self.levels, self.busy_until = self.open_drain, 0.0
+        self.levels, self.turned, self.busy_until = self.open_drain, 0, 0.0
         try:
             self._ftdi, self._device = Ftdi(), self._find()
+            if (version := self._device.bcdDevice) != _FT232H:
+                chip = Ftdi.DEVICE_NAMES.get(version, "unknown chip").upper()
+                raise FtdiError(f"it is an {chip}, not an FT232H; only that has the open-drain pins that hil needs")
             # All pins stay inputs until those that are open drain have been declared so.
             self._ftdi.open_mpsse_from_device(self._device, direction=0, initial=0, latency=1)
         except _USB_ERRORS as error:
@@ -62,6 +90,11 @@ class Adapter:
         self._synchronise()  # pyftdi's own test of the engine never raises
         self.run(b"\x8a\x97\x8d\x9e" + self.open_drain.to_bytes(2, "little") + self._set(0) + self._set(1))
         self._whole = True
+
+    @property
+    def driven(self) -> int:
+        """The pins that are outputs now."""
+        return self.outputs ^ self.turned
 
     @property
     def usable(self) -> bool:
@@ -80,21 +113,17 @@ class Adapter:
 
     def unsent(self) -> bytes:
         """Commands that bring the pins to `levels`, if an abort came between making a program and sending it."""
-        return b"" if self._in_step and self._sent == self.levels else self._set(0) + self._set(1)
+        return b"" if self._in_step and self._sent == (self.levels, self.driven) else self._set(0) + self._set(1)
 
     def _set(self, half: int) -> bytes:
-        return bytes((0x80 + 2 * half, self.levels >> 8 * half & 0xFF, self.outputs >> 8 * half & 0xFF))
+        return set_command(self.levels, self.driven, half)
 
     def pins(self, levels: Mapping[int, int], hold: float = 0.0) -> bytes:
-        """Commands that set these pins, and then last at least `hold` seconds."""
-        halves = set()
-        for bit, level in levels.items():
-            self.levels = self.levels & ~(1 << bit) | bool(level) << bit
-            halves.add(bit >> 3)
-        if hold > 20e-6:
-            raise InputError("a hold of more than 20 us cannot be guaranteed; use bench.wait")
-        commands = [self._set(half) for half in sorted(halves or {0})]
-        return b"".join(commands) + commands[-1] * (ceil(hold / SET_TIME[0] - 1e-6) - 1)
+        """Commands that set these pins, and then last at least `hold` seconds. The caller must send them."""
+        new = with_levels(self.levels, levels)
+        commands, repeats = set_commands(new, self.driven, levels, hold)
+        self.levels = new
+        return commands + commands[-3:] * repeats
 
     def rate(self, hertz: float, phases: int = 2) -> tuple[bytes, float]:
         """Commands for the fastest clock that is not above `hertz`, and that clock."""
@@ -150,11 +179,19 @@ class Adapter:
         if not self._in_step:
             self._synchronise()
         self._write(program)
-        self._sent = self.levels
+        self._sent = (self.levels, self.driven)
 
     def run(self, program: bytes, replies: int = 0, seconds: float = 0.0) -> bytes:
-        """Run a program to its end, and return the bytes that it read. Nothing is ever sent twice."""
-        self._send(program + b"\x81\x87")  # a write returns before the pins move; a reply proves that they have
+        """Run a short program to its end, and return the bytes that it read. A `Program` may be of any length."""
+        return self.run_packets([program], replies, seconds)
+
+    def run_packets(self, packets: Sequence[bytes], replies: int, seconds: float) -> bytes:
+        """One round trip. Nothing is ever sent twice."""
+        # A write returns before the pins move; a reply proves that they have.
+        first, *rest = [*packets[:-1], packets[-1] + b"\x81\x87"]
+        self._send(first)
+        for packet in rest:
+            self._write(packet)
         return self._read(lambda data: replies + 1 - len(data), seconds, "no reply")[:-1]
 
     def read(self) -> int:

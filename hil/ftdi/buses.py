@@ -1,25 +1,11 @@
-"""Buses on an FT232H. Each stays legal however long a set-pins command takes, and across gaps in USB."""
+"""Ports that only write, pulses and a clock. Each stays legal however long a set-pins command or USB takes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from math import ceil, gcd
 
 from hil.errors import InputError
 from hil.ftdi.adapter import PACKET, Adapter
-
-CLOCK, DATA = 0, 1  # AD0 and AD1, the pins of the hardware shifter
-Runner = Callable[..., bytes]  # Adapter.run, as the bench wraps it
-
-
-def shifted(value: int, bits: int) -> bytes:
-    """Commands that shift `bits` out on AD1, most significant first."""
-    whole, rest = divmod(bits, 8)
-    program = b"\x11" + (whole - 1).to_bytes(2, "little") + (value >> rest).to_bytes(whole, "big") if whole else b""
-    return program + (bytes((0x13, rest - 1, value << 8 - rest & 0xFF)) if rest else b"")
-
-
-def _fits(word: int, bits: int) -> None:
-    if not 0 <= word < 1 << bits:
-        raise InputError(f"{word} does not fit in {bits} bits")
+from hil.ftdi.program import CLOCK, DATA, Program, Runner, bits_of, shifted
 
 
 class ThreeWire:
@@ -30,74 +16,25 @@ class ThreeWire:
     ) -> None:
         self._adapter, self._run, self._bits = adapter, run, bits
         self._clock, self._data, self._select = clock, data, select
-        self._rate, actual = adapter.rate(hertz)
-        self._half = 0.5 / actual
+        self._hertz, self._half = hertz, 0.5 / adapter.rate(hertz)[1]
 
     def write(self, word: int, bits: int | None = None) -> None:
-        bits = self._bits if bits is None else bits
-        _fits(word, bits)
-        pins, half = self._adapter.pins, self._half
+        levels = bits_of(word, self._bits if bits is None else bits)
+        program, half = Program(self._adapter), self._half
         guard = min(half, 5e-6)
-        program = pins({self._clock: 0}, guard) + pins({self._select: 0}, guard)
+        program.set({self._clock: 0}, guard)
+        program.set({self._select: 0}, guard)
         if (self._clock, self._data) == (CLOCK, DATA):
-            program += self._rate + shifted(word, bits) + pins({DATA: word & 1}, guard)
+            program.rate(self._hertz)
+            program.shift(levels)
         else:  # on other pins each edge is a command of its own, and the rate is only a ceiling
-            for index in reversed(range(bits)):
-                program += pins({self._data: word >> index & 1}, half) + pins({self._clock: 1}, half)
-                program += pins({self._clock: 0})
-            program += pins({}, guard)
-        self._run(program + pins({self._select: 1}, guard), 0, 26 * bits * half)
-
-
-class I2c:
-    """A master on AD0 (SCL) and AD1 tied to AD2 (SDA). It tells which byte was refused, and it never retries."""
-
-    def __init__(self, adapter: Adapter, run: Runner, hertz: float) -> None:
-        if hertz > 500e3:
-            raise InputError("I2C above 500 kHz would leave the clock low for less than 1.3 us")
-        self._pins, self._run = adapter.pins, run
-        self._rate, self.hertz = adapter.rate(hertz, phases=3)  # low for two thirds, with data held past the edge
-        self._short, self._long = (4.7e-6, 4.7e-6) if hertz <= 100e3 else (0.6e-6, 1.3e-6)
-
-    def _byte(self, byte: int) -> bytes:
-        return shifted(byte, 8) + self._pins({DATA: 1}) + b"\x22\x00"
-
-    def _address(self, address: int, read: bool) -> bool:
-        _fits(address, 7)
-        start = self._pins({CLOCK: 1, DATA: 1}, self._long) + b"\x81"
-        start += self._pins({DATA: 0}, self._short) + self._pins({CLOCK: 0}, self._short)
-        idle, answer = self._run(self._rate + start + self._byte(address << 1 | read), 2, 12 / self.hertz)
-        return idle & 0b101 == 0b101 and not answer & 1  # a line stuck low is no acknowledge
-
-    def _stop(self) -> bytes:
-        pins = self._pins
-        return pins({DATA: 0}, self._long) + pins({CLOCK: 1}, self._short) + pins({DATA: 1}, self._long)
-
-    def write(self, address: int, data: Sequence[int] = ()) -> int:
-        """How many bytes were acknowledged, the address included. With no data it is a probe."""
-        for byte in data:
-            _fits(byte, 8)
-        taken, stopped = int(self._address(address, False)), False
-        for index, byte in enumerate(data, 1):
-            if taken == index:
-                stopped = index == len(data)
-                answer = self._run(self._byte(byte) + (self._stop() if stopped else b""), 1, 12 / self.hertz)
-                taken += not answer[0] & 1
-        if not stopped:
-            self._run(self._stop())
-        return taken
-
-    def read(self, address: int, count: int = 1) -> bytes | None:
-        """None if the address is not acknowledged."""
-        if count < 1:
-            raise InputError("read at least one byte: a bare read address can leave SDA stuck low")
-        if not self._address(address, True):
-            self._run(self._stop())
-            return None
-        program = b"".join(
-            self._pins({DATA: 1}) + b"\x20\x00\x00" + shifted(index == count - 1, 1) for index in range(count)
-        )
-        return self._run(program + self._stop(), count, 12 * count / self.hertz)
+            for level in levels:
+                program.set({self._data: level}, half)
+                program.set({self._clock: 1}, half)
+                program.set({self._clock: 0})
+        program.set({}, guard)
+        program.set({self._select: 1}, guard)
+        self._run(program)
 
 
 class Parallel:
@@ -110,8 +47,7 @@ class Parallel:
         """From a low clock, so even words go on rising edges. `flags[n]` sets other pins together with word n."""
         steps = [{self._clock: 0}]
         for index, word in enumerate(words):
-            _fits(word, len(self._data))
-            bits = {pin: word >> bit & 1 for bit, pin in enumerate(self._data)}
+            bits = dict(zip(self._data, reversed(bits_of(word, len(self._data))), strict=True))
             steps += [bits | dict((flags or {}).get(index, {})), {self._clock: 1 - index % 2}]
         self._pattern(steps)
 
@@ -126,12 +62,13 @@ def pulse_train(adapter: Adapter, count: int, width: float, gap: float, lead: fl
         raise InputError("a pulse train needs a count, a width and a gap above zero")
     wide, apart = round(width * 1e9) // slot, round(gap * 1e9) // slot
     ahead = max(ceil(round(lead * 1e9) / slot), 0)
-    bits, idle = ahead + count * (wide + apart), (adapter.levels >> DATA & 1) ^ bool(ahead)
+    bits, present = ahead + count * (wide + apart), adapter.levels >> DATA & 1
     if ceil(bits / 8) + 16 > PACKET:
         raise InputError("these pulses do not fit in one USB packet, so their timing cannot be guaranteed")
-    adapter.pins({DATA: idle})  # only to remember where the train leaves the pin
-    stream = int(f"{idle}" * ahead + (f"{1 - idle}" * wide + f"{idle}" * apart) * count, 2)
-    return adapter.rate(1e9 / slot)[0] + shifted(stream, bits), bits * slot * 1e-9
+    rate, idle = adapter.rate(1e9 / slot)[0], 1 - present if ahead else present
+    stream = shifted([idle] * ahead + ([1 - idle] * wide + [idle] * apart) * count)
+    adapter.pins({DATA: idle})  # only to remember where the train leaves the pin, now that nothing can refuse it
+    return rate + stream, bits * slot * 1e-9
 
 
 def clock_burst(adapter: Adapter, hertz: float, seconds: float) -> tuple[bytes, float]:

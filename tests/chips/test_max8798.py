@@ -170,7 +170,8 @@ def test_sigrok_decodes_the_transfers(tmp_path, seed, rate, period):
     assert decode(vcd) == expected
     bits = [line.split()[0].split("-") for line in decode(vcd, "bit", "--protocol-decoder-samplenum")]
     assert len(bits) == 10 * 8
-    assert {int(end) - int(start) for start, end in bits} == {period}
+    periods = [int(end) - int(start) for start, end in bits]
+    assert period <= min(periods) <= 1.3 * period + 4 * 650  # the rate is a ceiling: each bit also has four commands
 
 
 def production_run(hil, tmp_path, *arguments):

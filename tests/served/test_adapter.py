@@ -7,8 +7,9 @@ import pytest
 from pyftdi.ftdi import Ftdi
 
 from hil.errors import BenchError, InputError
-from hil.ftdi.adapter import Adapter, explain
+from hil.ftdi.adapter import Adapter, explain, find_device
 from hil.ftdi.buses import clock_burst, pulse_train
+from hil.ftdi.program import Program
 from hil.sim.clock import VirtualClock
 from hil.sim.mpsse import Engine
 from hil.sim.remote import remote_device
@@ -155,6 +156,64 @@ def test_long_clock_blocks_what_follows_without_a_timeout(chip, adapter, probe):
     assert probe.changes[-1][0] - began == pytest.approx(50.0, abs=0.01)
     with pytest.raises(InputError, match="use a generator"):
         clock_burst(adapter, 10e3, 53.0)  # 524,288 clocks last 52.4 s
+
+
+def test_a_full_reply_fifo_stops_the_engine_so_a_program_reads_as_it_goes(chip, adapter):
+    program = Program(adapter)
+    program.set({5: 1})
+    for _ in range(3000):
+        program.sample(5)
+    assert program.run() == [1] * 3000
+    with pytest.raises(BenchError, match="timed out"):
+        adapter.run(b"\x81" * 3000, 3000)
+    assert len(chip.engine.replies) == 1024
+
+
+def test_a_stopped_engine_goes_on_when_its_replies_are_read(adapter):
+    assert adapter.run(b"\x20\x4b\x04", 1100) == bytes(1100)  # one command that reads 0x44b + 1 bytes
+
+
+def test_a_program_may_outlast_the_write_timeout(chip, adapter):
+    began, program = chip.clock.now(), Program(adapter)
+    program.rate(1e3)
+    program.shift([0] * 8 * 1600)
+    program.run()
+    assert chip.clock.now() - began == pytest.approx(12.8, rel=0.01)
+    with pytest.raises(BenchError, match="timed out"):
+        adapter.run(b"\x11\x3f\x06" + bytes(1600), 0, 12.8)  # the same in one piece
+
+
+@pytest.mark.parametrize("name", ["FT2232H", "FT4232H"])
+def test_a_relative_with_no_open_drain_is_refused_before_a_pin_moves(chip, probe, name):
+    other, before = SimulatedFT232H(chip.engine, name), list(probe.changes)
+    with pytest.raises(BenchError, match=f"it is an {name}, not an FT232H"):
+        Adapter("ftdi", "here", other.device, chip.clock).open()
+    assert probe.changes == before
+    plain = Ftdi()
+    plain.open_mpsse_from_device(other.device())
+    plain.write_data(b"\x9e\x87")
+    assert plain.read_data_bytes(2) == b"\xfa\x9e"
+
+
+def test_another_interface_in_the_url_is_refused(chip, monkeypatch):
+    monkeypatch.setattr(Ftdi, "get_identifiers", lambda url: (None, int(url[-1])))  # the real one searches USB
+    with pytest.raises(BenchError, match="names interface 2"):
+        Adapter("ftdi", "here", lambda: find_device("ftdi://ftdi:232h/2"), chip.clock).open()
+
+
+def test_an_abort_cuts_no_command_of_a_long_program(chip, adapter, probe):
+    program, write = Program(adapter), chip.write
+    program.set({5: 1}, 20e-6)
+
+    def first_only(data, timeout):
+        write(data, timeout)
+        interrupt_next(chip, "write")
+
+    chip.write = first_only
+    with pytest.raises(KeyboardInterrupt):
+        program.run()
+    adapter.run(adapter.pins({5: 0, 1: 1}))
+    assert probe.state == (0b100010, 0b10)
 
 
 def interrupt_next(chip, name):
