@@ -146,8 +146,7 @@ class Lines:
         clock = self._logic(scl)
         if stretch and clock.pull_up is None:
             raise InputError(f"{self._fixture.path}: {scl} needs a pull_up, or a target cannot stretch it")
-        floats = clock.pull_up is not None or not (clock.translator or clock.pull_down)
-        return I2c(adapter, partial(self._execute, [scl, sda]), scl, sda, hertz, stretch, floats)
+        return I2c(adapter, partial(self._execute, [scl, sda]), scl, sda, hertz, stretch, clock.can_float)
 
     def parallel(self, data: Sequence[str], clock: str) -> Parallel:
         self._outputs(*data, clock)

@@ -7,8 +7,10 @@ from hil.backends.base import Backend
 from hil.backends.real import Real
 from hil.bench.accuracy import weak_rows
 from hil.bench.rig import Rig
+from hil.ftdi.program import CLOCK, DATA
 from hil.run.settings import Settings
 from hil.spec.coverage import UNACCOUNTED, statuses
+from hil.spec.fixture import Fixture
 from hil.spec.plan import Plan
 from hil.spec.station import Station
 
@@ -36,7 +38,18 @@ def warnings_about(plan: Plan, rig: Rig) -> list[str]:
     warnings = weak_rows(plan, rig)
     if untested := {row.id: None for row, status in statuses(plan) if row.asserted and status == UNACCOUNTED}:
         warnings.append(f"no test checks these limits: {', '.join(untested)}")
+    if clock := _hidden_stretch(plan.fixture):
+        warnings.append(f"{clock} is driven high, so an I2C target that stretches it goes unseen; give it a pull_up")
     return warnings
+
+
+def _hidden_stretch(fixture: Fixture) -> str:
+    """The clock of an I2C bus that the adapter cannot read back, if there is one."""
+    buses = {one.line.role for one in fixture.logic.values() if one.line.channel == DATA and one.sense and one.pull_up}
+    for pin, logic in fixture.logic.items():
+        if logic.line.role in buses and logic.line.channel == CLOCK and not logic.can_float:
+            return pin
+    return ""
 
 
 def added_by_simulator(rig: Rig, like: Station) -> list[str]:

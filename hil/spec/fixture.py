@@ -112,6 +112,11 @@ class Logic(Section):
     sense: Line | None = None  # a second line, tied to the first, that reads the pin
     input: bool = False  # the chip drives this pin
 
+    @property
+    def can_float(self) -> bool:
+        """Whether the pin goes high when the adapter lets its line go, so that the chip can hold it low."""
+        return self.pull_up is not None or not (self.translator or self.pull_down)
+
 
 class Switch(Section):
     by: Annotated[Port, _port("mux", "ftdi", HAND)]  # a relay, a line that works an analog switch, or jumpers

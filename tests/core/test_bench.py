@@ -182,3 +182,12 @@ def test_a_load_is_not_taken_to_hold_its_pin(chained):
 def test_a_slip_is_refused(bench, ask):
     with pytest.raises(hil.InputError):
         ask(bench)
+
+
+def test_an_i2c_clock_that_cannot_be_read_back_is_warned_of(project):
+    lines = 'EN = { line = "ftdi.AD0", pull_down = true }\n'
+    lines += 'SDA = { line = "ftdi.AD1", sense = "ftdi.AD2", pull_up = "2 kohm" }'
+    project.edit("fixture", 'EN = { line = "ftdi.AD3", pull_down = true }', lines)
+    project.edit("fixture", "format = 1", 'format = 1\nnodes = ["SDA"]')
+    with pytest.warns(UserWarning, match="EN is driven high"):
+        hil.open_bench(project.plan, sim=True, powered=False).close()
