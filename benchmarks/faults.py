@@ -142,7 +142,8 @@ def _judge(result: Result, bench: ServedBench, status: int, unit: UnitRecord | N
         problems["pass"] = f"{verdict}, exit status {status}, on {trial.part}"
     if (verdict == "fail" or status == 1) and trial.part == GOOD:
         problems["blamed"] = f"a good part ended as {verdict}, exit status {status}"
-    if trial.kind in SIGNALS and len(checks) < 4 and verdict not in ("aborted", "none"):
+    cut_short = not unit or verdict == "aborted" or unit.finished is None or "aborted" in unit.about
+    if trial.kind in SIGNALS and len(checks) < 4 and not cut_short:  # a part that had failed by then stays failed
         problems["untidy"] = f"an interrupted unit reads {verdict}"
     if "Traceback" in result.printed or bench.crash:
         problems["untidy"] = f"a traceback: {bench.crash or result.printed[-600:]}"

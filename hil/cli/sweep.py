@@ -8,6 +8,7 @@ import typer
 from hil.cli._options import OnePlan, need_bench, with_settings
 from hil.errors import HilError, InputError
 from hil.run.settings import Settings
+from hil.spec.labels import vet_label
 
 if TYPE_CHECKING:
     from hil.sweep.campaign import Sweep
@@ -56,10 +57,10 @@ def command(
         raise InputError("a sweep takes one plan")
     settings.out = out or Path("results", f"sweep-{folders[0].name}")
     settings.lot, settings.select = lot, settings.select or "full"  # here a lot does not imply production's tests
-    run, serials, place = Run(settings), serial or [], "--over"
+    run, serials, place = Run(settings), [vet_label(one, "each --serial") for one in serial or []], "--over"
     if not (chosen := run.plan(folders[0])).has_chip:
         raise InputError(f"{chosen.folder}: a sweep needs a chip.toml and a fixture, to set its conditions with")
-    if len(set(serials)) < len(serials) or not all(s.strip() and s.isprintable() and len(s) < 256 for s in serials):
+    if len(set(serials)) < len(serials):
         raise InputError("each --serial must be a different text of 1 to 255 printable characters")
     if serials and units not in (None, len(serials)):
         raise InputError(f"--units {units} needs {units} of --serial, or none")

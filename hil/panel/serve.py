@@ -16,6 +16,7 @@ from hil.production.console import Console
 from hil.production.reports import reported
 from hil.run.run import Run
 from hil.run.settings import Settings
+from hil.run.terminal import simulated_mark
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -44,8 +45,9 @@ def serve(settings: Settings, folder: Path, host: str, port: int, token: str) ->
             state.start()
             thread.start()
             name = socket.gethostname() if host in ("0.0.0.0", "::", "") else f"[{host}]" if ":" in host else host
-            what = f"{state.plan}{' (SIMULATED)' * state.view()['simulated']}"
-            console.say(f"Operator page for {what}: http://{name}:{port}/{'?token=TOKEN' * bool(token)}")
+            what = f"{state.plan}{simulated_mark(state.view()['simulated'])}"
+            query = "?token=TOKEN" if token else ""
+            console.say(f"Operator page for {what}: http://{name}:{port}/{query}")
             console.say("Ctrl-C ends it.")
             while thread.is_alive():
                 time.sleep(0.1)

@@ -5,6 +5,8 @@ lock covers everything.
 """
 
 import threading
+import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -15,13 +17,14 @@ from hil.panel.notes import add_note
 from hil.panel.views import Tally, View, check_view, unit_view
 from hil.production import messages as m
 from hil.production.console import Console
-from hil.production.serials import vet_serial
-from hil.production.site import Site
+from hil.production.site import Site, as_stored
 from hil.production.streak import Streak
 from hil.results.records import UnitRecord
+from hil.results.source import takes_pass_away
 from hil.results.store import Store
 from hil.run.run import Run
 from hil.run.terminal import printable
+from hil.spec.labels import vet_label
 
 MOST_CHECKS = 50  # on the page; the report has them all
 
@@ -42,6 +45,11 @@ class Socket:
     test: str = ""
     wrong: list[View] = field(default_factory=list)
     question: View | None = None
+    scanned: float = 0.0  # when
+
+    def is_testing(self, unit: UnitRecord) -> bool:
+        """Also before the site has said which unit it began."""
+        return unit.site == self.number and unit.serial == self.serial and unit.started >= self.scanned
 
     def view(self) -> View:
         names = ("number", "phase", "serial", "attempt", "aborting", "done", "planned", "test", "question")
@@ -61,14 +69,14 @@ class State:
         self._name = "simulator" if run.settings.sim else run.station.name if run.station else ""
         self._simulated = self._closing = False
         self._sockets: dict[int, Socket] = {}
-        self._tally, self._questions = Tally(), count(1)
+        self._tally, self._questions = Tally(self._takes_pass_away), count(1)
         self._notices: list[str] = []
         self._lock = threading.Condition()
 
     def start(self) -> None:
         """Raises if no site can test, or if one finds a mistake in a file."""
         run, settings = self._run, self.settings
-        store = run.store  # made once, before the sites race for it
+        _ = run.store  # made once, before the sites race for it
         with self._lock:
             with run.interrupts.shield():
                 for number in range(1, settings.sites + 1):
@@ -82,9 +90,24 @@ class State:
                     raise InputError(gone.why)
             if len(failed) == settings.sites:
                 raise HilError(failed[0].why)
-            for unit in store.units(plan=self.plan, lot=settings.lot, simulated=self._simulated):
-                if not unit.point:
-                    self._tally.count(unit)
+            self._recount()
+
+    def _recount(self) -> None:
+        """From the store. A unit that is being tested is counted when its site says that it has ended."""
+        tally = Tally(self._takes_pass_away)
+        busy = [socket for socket in self._sockets.values() if socket.phase == "testing"]
+        with Store(self.out) as store:
+            for unit in store.units(plan=self.plan, lot=self.settings.lot, simulated=self._simulated):
+                if not unit.point and not any(socket.is_testing(unit) for socket in busy):
+                    tally.count(unit)
+        self._tally = tally
+
+    def _takes_pass_away(self, unit: UnitRecord) -> bool:
+        try:
+            with Store(self.out) as store:
+                return takes_pass_away(store, unit)
+        except HilError:  # nothing shows that the pass still stands
+            return True
 
     def _launch(self, socket: Socket) -> None:
         job = m.Job(self.settings, [self._folder], [], self._run.id, socket.number, follow=True)
@@ -120,8 +143,13 @@ class State:
                     socket.record = event.record
                     said = self._settle(socket, "ready")
                 case m.Gone():
-                    socket.gone = event
+                    socket.gone, worked = event, socket.phase != "starting"
+                    if socket.record:
+                        socket.record = as_stored(self.out, socket.record)
                     said = self._settle(socket, "offline")
+                    if worked and event.why:  # a result that came late may have changed an earlier verdict
+                        with suppress(HilError):
+                            self._recount()
             self._lock.notify_all()
         if said:  # outside the lock: a paused terminal must not freeze the Abort button
             self._console.result(said)
@@ -159,7 +187,7 @@ class State:
 
     def scan(self, site: int, text: str) -> None:
         with self._lock:
-            socket, serial = self._socket(site), vet_serial(text)
+            socket, serial = self._socket(site), vet_label(text)
             if socket.streak.stopped:
                 raise HilError("the line is stopped")
             if socket.phase != "ready":
@@ -169,6 +197,7 @@ class State:
                     raise HilError(f"it is being tested on site {other.number}")
             socket.phase, socket.serial, socket.attempt = "testing", serial, self._tally.attempts[serial] + 1
             socket.record, socket.done, socket.planned, socket.test, socket.wrong = None, 0, 0, "", []
+            socket.scanned = time.time()
             socket.process.send(m.Part(self._folder, serial))
 
     def answer(self, site: int, question: int, text: str) -> None:
@@ -206,7 +235,7 @@ class State:
         """Every attempt at a part, in any lot, oldest first. The store holds a unit under test as aborted."""
         with self._lock, Store(self.out) as store:
             live = self._under_test()
-            units = store.units(plan=self.plan, serial=vet_serial(serial))
+            units = store.units(plan=self.plan, serial=vet_label(serial))
             return [unit_view(unit) | ({"verdict": "testing"} if unit.key in live else {}) for unit in units]
 
     def _under_test(self) -> set[int]:

@@ -1,12 +1,14 @@
 """Records as the page shows them."""
 
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any
 
 from hil.results.records import CheckRecord, UnitRecord
 from hil.results.report.lot_text import percent
 from hil.results.report.unit import limits_text
 from hil.spec.conditions import describe
+from hil.spec.labels import trimmed
 from hil.spec.units import format_quantity
 
 View = dict[str, Any]
@@ -43,7 +45,8 @@ def check_view(check: CheckRecord) -> View:
 class Tally:
     """The running yield, counted as the lot summary counts it."""
 
-    def __init__(self) -> None:
+    def __init__(self, takes_pass_away: Callable[[UnitRecord], bool]) -> None:
+        self._takes_pass_away = takes_pass_away
         self.attempts: Counter[str] = Counter()  # by serial
         self._first: dict[str, bool] = {}
         self._final: dict[str, bool] = {}
@@ -52,12 +55,15 @@ class Tally:
         self._recent: deque[View] = deque(maxlen=RECENT)
 
     def count(self, unit: UnitRecord) -> None:
-        self.attempts[unit.serial] += 1
+        part = trimmed(unit.serial) or unit.uid
+        self.attempts[part] += 1
         self._verdicts[unit.verdict] += 1
-        self._recent.appendleft(unit_view(unit) | {"attempt": self.attempts[unit.serial]})
+        self._recent.appendleft(unit_view(unit) | {"attempt": self.attempts[part]})
         if unit.verdict in ("pass", "fail"):
-            self._first.setdefault(unit.serial, unit.verdict == "pass")
-            self._final[unit.serial] = unit.verdict == "pass"
+            self._first.setdefault(part, unit.verdict == "pass")
+            self._final[part] = unit.verdict == "pass"
+        elif self._final.get(part) and self._takes_pass_away(unit):
+            self._final[part] = False
         if unit.verdict == "fail":
             self._failures[unit.failed or "(no check)"] += 1
 

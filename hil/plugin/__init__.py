@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from hil.errors import HilError
-from hil.run.pytest_private import fixtures_of
+from hil.plugin.rivals import Ranking, is_ours
+from hil.run.pytest_private import fixtures_of, rank_fixtures
 from hil.run.settings import OPTIONS, Settings
 
 if TYPE_CHECKING:
@@ -60,10 +61,17 @@ def pytest_configure(config: pytest.Config) -> None:
         _session(config).configure_reports()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection(session: pytest.Session) -> None:
+    config = session.config
+    given = any(config.getoption(f"hil_{option.name}") is not None for option in OPTIONS)
+    rank_fixtures(session, Ranking(config, given or config.pluginmanager.has_plugin("hil-handover")))
+
+
 def _uses_hil(item: pytest.Item) -> bool:
     """Another plugin's fixture may have the same name as ours."""
     found = fixtures_of(item)
-    return any(found[name][-1].func.__module__ == __name__ for name in ("check", "bench") if found.get(name))
+    return any(is_ours(found[name][-1]) for name in ("check", "bench") if found.get(name))
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

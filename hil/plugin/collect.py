@@ -9,6 +9,7 @@ from typing import Any
 import pytest
 
 from hil.errors import InputError
+from hil.plugin.rivals import marked_folder
 from hil.run.pytest_private import ImportedModule
 from hil.run.run import Run
 from hil.spec.formula import unit_of
@@ -28,9 +29,7 @@ class PlanModule(ImportedModule):
 
 def plan_folder(path: Path) -> Path:
     """The nearest folder with a chip or a limits file, or else the test's own."""
-    near = path.parents[:3]
-    marks = ("chip.toml", "limits.csv", "limits.xlsx")
-    return next((folder for folder in near if any((folder / name).is_file() for name in marks)), near[0])
+    return marked_folder(path) or path.parent
 
 
 def parametrize(metafunc: pytest.Metafunc, run: Run) -> None:

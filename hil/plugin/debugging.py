@@ -85,7 +85,7 @@ class Stops(Observer):
         self._seen: BaseException | None = None
 
     def unit_started(self, unit: Unit) -> None:
-        unit.troubles.listener = self._troubled
+        unit.troubles.listeners.append(self._troubled)
         if plugin := self._config.pluginmanager.get_plugin("pdbinvoke"):
             self._pytests_own = self._config.pluginmanager.unregister(plugin)
             self._config.option.usepdb = False  # with it, pytest takes an abort for a failure, and goes on

@@ -1,7 +1,8 @@
 """Ties pytest's tests to units: a plan's tests, run in order, are one unit."""
 
 import warnings
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,21 @@ from hil.plugin import debugging
 from hil.plugin.output import Output
 from hil.plugin.reports import Reports
 from hil.plugin.selection import PLAN, Selection, is_contact
+from hil.plugin.strays import Strays
+from hil.run import pytest_private
 from hil.run.loop import Campaign, Loop, test_name
 from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.run.unit import Unit
 from hil.run.verdict import Trouble
 from hil.spec.reading import InvalidReading
+
+# Warnings about code that has judged nothing: a returned comparison, a thread that died, a coroutine that never ran.
+_JUDGED_NOTHING = (
+    ("", pytest.PytestReturnNotNoneWarning),
+    ("", pytest.PytestUnhandledThreadExceptionWarning),
+    ("coroutine .* was never awaited", RuntimeWarning),
+)
 
 
 class Session:
@@ -49,6 +59,8 @@ class Session:
         config.pluginmanager.register(self.selection, "hil-selection")
         self.reports = Reports(config, self.run, own_terminal=bool(self.handover))
         config.pluginmanager.register(self.reports, "hil-reports")
+        self._strays = Strays(self.run)
+        self.run.observers.append(self._strays)
         config.add_cleanup(self.run.close)
 
     def configure_reports(self) -> None:
@@ -70,6 +82,8 @@ class Session:
         if not self.config.option.collectonly and not self.run.failure:
             try:
                 self.run.prepare(list(self.plans))
+                for plan in self.plans:  # pytest read the test files itself
+                    plan.files.require_unchanged()
             except HilError as error:
                 self._stop(error)
 
@@ -108,12 +122,15 @@ class Session:
         self.run.interrupts.poll()
         return result
 
-    def _phase(self, unit: Unit, last: Any = None) -> Generator[None, Any, Any]:
+    def _phase(self, unit: Unit, last: Callable[[], None] | None = None) -> Generator[None, Any, Any]:
         """Run one phase of a test. Our own errors are shown as their message, with no traceback."""
         before = unit.troubles.complaint
         try:
             try:
-                yield
+                for message, category in _JUDGED_NOTHING:
+                    warnings.filterwarnings("error", message, category)
+                with self._strays.watching(unit):
+                    yield
             except (pytest.skip.Exception, pytest.xfail.Exception):
                 unit.note_skip()
                 raise
@@ -147,7 +164,8 @@ class Session:
             elif call.excinfo:
                 unit.note_exception(call.excinfo.value)
             else:
-                unit.note(Trouble.FAILURE, f"{unit.test}: {report.longrepr}")
+                wrong_mark = str(report.longrepr).startswith("[XPASS(strict)]")
+                unit.note(Trouble.ERROR if wrong_mark else Trouble.FAILURE, f"{unit.test}: {report.longrepr}")
         return report
 
     @pytest.hookimpl(wrapper=True)
@@ -166,19 +184,28 @@ class Session:
     def pytest_runtest_call(self) -> Generator[None, Any, Any]:
         if not (unit := self.run.unit):
             return (yield)
-        with warnings.catch_warnings():  # a returned comparison, or a thread that died, has judged nothing
-            warnings.simplefilter("error", pytest.PytestReturnNotNoneWarning)
-            warnings.simplefilter("error", pytest.PytestUnhandledThreadExceptionWarning)
+        with warnings.catch_warnings():
             return (yield from self._phase(unit, unit.review))
 
     @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_teardown(self, item: pytest.Item) -> Generator[None, Any, Any]:
+    def pytest_runtest_teardown(self, item: pytest.Item, nextitem: pytest.Item | None) -> Generator[None, Any, Any]:
         if not (unit := self.run.unit):
             return (yield)
+        goes_on = nextitem and nextitem.stash.get(PLAN, None) is unit.plan
         try:
-            return (yield from self._phase(unit, unit.tidy))
+            return (yield from self._phase(unit, unit.tidy if goes_on else partial(self._wind_up, unit, item.session)))
         finally:
             self.run.end_test(unit, gate=is_contact(item))
+
+    def _wind_up(self, unit: Unit, session: pytest.Session) -> None:
+        """After its last test. pytest would keep wider fixtures for the next plan, and blame that for their end."""
+        try:
+            with self._strays.watching(unit):
+                pytest_private.tear_down(session)
+        except pytest_private.PLAN_ERRORS as error:
+            unit.note_exception(error)
+        self._strays.wait_for_threads(unit)
+        unit.tidy()
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -199,10 +226,11 @@ class Session:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         run = self.run
         run.close()
+        self._strays.close()
         if self.config.pluginmanager.has_plugin("dsession"):  # the workers tested the units
             run.verdicts.update(unit.verdict for unit in self.reports.units())
         tried = run.verdicts or run.failure or (self.campaign and self.plans)
-        if self.config.option.collectonly or not ((self.asked and tried) or run.verdicts["fail"]):
+        if self.config.option.collectonly or not ((self.asked and tried) or run.verdicts["fail"] or run.lost):
             return
         # pytest knows only pass and fail. Its own failure stands; our status adds what it cannot see.
         if session.exitstatus == pytest.ExitCode.TESTS_FAILED and not self.handover:

@@ -7,6 +7,7 @@ from hil.production.streak import first_line
 from hil.results.records import UnitRecord
 from hil.run.observer import Observer
 from hil.run.terminal import Terminal, simulated_mark
+from hil.safety.signals import discard_typed_ahead
 
 
 class Console(Observer):
@@ -15,6 +16,7 @@ class Console(Observer):
         self._terminal, self._sites, self._capture = Terminal(brief=True), sites, capture
         self._noticed: set[str] = set()
         self._lock = threading.Lock()
+        self._asked = False
 
     def say(self, text: str, word: str = "") -> None:
         with self._lock:
@@ -37,11 +39,27 @@ class Console(Observer):
 
     def ask(self, text: str) -> str | None:
         if not self._capture:
-            return self._terminal.ask(text)
+            return self._ask(text)
         with self._capture.global_and_fixture_disabled():
             self._capture.suspend_global_capture(in_=True)
             try:
-                return self._terminal.ask(text)
+                return self._ask(text)
             finally:  # only resuming takes the keyboard back
                 self._capture.resume_global_capture()
                 self._capture.suspend_global_capture()
+
+    def _ask(self, text: str) -> str | None:
+        """A scan that came too soon would answer a prompt, or have the last part tested under the next serial."""
+        if self._asked and discard_typed_ahead():
+            self.notice("what was typed or scanned before this question was NOT used")
+        self._asked = True
+        return self._terminal.ask(text)
+
+    def ask_for_site(self, site: int, text: str) -> str | None:
+        """While another site is in use. Its scans come by the same keyboard, so an answer must name its site."""
+        mark = f"{site}:"
+        while (typed := self.ask(f"site {site}: {text} (type {mark} and then the answer, if any)")) is not None:
+            if typed.lstrip().startswith(mark):
+                return typed.lstrip().removeprefix(mark).lstrip()
+            self.notice(f"{typed!r} is no answer for site {site}. If it is a serial, that part was NOT tested")
+        return None

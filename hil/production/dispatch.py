@@ -11,7 +11,7 @@ from hil.errors import HilError, InputError
 from hil.production import messages as m
 from hil.production.console import Console
 from hil.production.serials import Serials
-from hil.production.site import Site
+from hil.production.site import Site, as_stored
 from hil.production.streak import Streak
 from hil.results.records import UnitRecord
 from hil.run.run import Run
@@ -83,7 +83,7 @@ class Dispatcher:
         while lane := self._next_lane(handed, handed < units):
             if (question := lane.question) is not None:
                 lane.question = None
-                lane.process.send(m.Answer(self._console.ask(self._at(lane.site, question))))
+                lane.process.send(m.Answer(self._ask(lane, question)))
                 continue
             busy = [attempt.serial for other in self._lanes if (attempt := other.attempt)]
             if (serial := serials.next(lane.site, busy)) is None:
@@ -97,6 +97,11 @@ class Dispatcher:
                 lane.line.undecided.append(lane.attempt)
             lane.process.send(m.Part(folder, serial))
             handed += 1
+
+    def _ask(self, lane: _Lane, question: str) -> str | None:
+        if any(other.site != lane.site and (other.ready or not other.gone) for other in self._lanes):
+            return self._console.ask_for_site(lane.site, question)
+        return self._console.ask(self._at(lane.site, question))
 
     def _next_lane(self, handed: int, more: bool) -> _Lane | None:
         """Waits for one that has a question or can take a part. None when all is done."""
@@ -134,7 +139,8 @@ class Dispatcher:
                     lane.gone = event
                     if event.why and lane.ready:
                         self._console.notice(self._at(lane.site, f"stopped: {event.why}"))
-                    self._settle(lane, lane.attempt.record if lane.attempt else None)
+                    started = lane.attempt.record if lane.attempt else None
+                    self._settle(lane, as_stored(self._run.settings.out, started) if started else None)
             self._changed.notify_all()
 
     def _settle(self, lane: _Lane, record: UnitRecord | None) -> None:

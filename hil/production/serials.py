@@ -7,15 +7,7 @@ from itertools import count
 from hil.errors import InputError
 from hil.production.console import Console
 from hil.run.run import Run
-
-LONGEST = 255  # what STDF can hold
-
-
-def vet_serial(text: str) -> str:
-    """A scanner may add blanks at either end."""
-    if not (serial := text.strip()) or not serial.isprintable() or len(serial) > LONGEST:
-        raise InputError(f"a serial must be 1 to {LONGEST} printable characters")
-    return serial
+from hil.spec.labels import trimmed, vet_label
 
 
 def counted(first: str) -> Iterator[str]:
@@ -35,7 +27,7 @@ class Serials:
         self._counted = counted(first) if first else None
 
     def _first_unused(self) -> str:
-        found = (re.fullmatch("SIM-([0-9]+)", unit.serial) for unit in self._store.units(**self._where))
+        found = (re.fullmatch("SIM-([0-9]+)", trimmed(unit.serial)) for unit in self._store.units(**self._where))
         return f"SIM-{max((int(one[1]) for one in found if one), default=0) + 1:04}"
 
     def next(self, site: int = 1, busy: Collection[str] = ()) -> str | None:
@@ -48,7 +40,7 @@ class Serials:
             return serial
         while (text := self._console.ask(f"Put a part in {socket} and scan its serial:")) is not None:
             try:
-                if (serial := vet_serial(text)) in busy:
+                if (serial := vet_label(text)) in busy:
                     raise InputError(f"{serial} is being tested on another site")
             except InputError as error:
                 self._console.notice(str(error))

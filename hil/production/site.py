@@ -5,9 +5,20 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
+from hil.errors import HilError
 from hil.production.messages import Event, Gone, Job, Order, receive, send
+from hil.results.records import UnitRecord
+from hil.results.store import Store
 from hil.safety.signals import detached
+
+
+def as_stored(out: Path | None, unit: UnitRecord) -> UnitRecord:
+    """A site that has died never said how far its unit came. The part may have failed by then."""
+    with suppress(HilError), Store(out) as store:
+        return next(store.units(key=unit.key), unit)
+    return unit
 
 
 class Site:

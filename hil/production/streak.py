@@ -13,7 +13,10 @@ class Streak:
     def count(self, unit: UnitRecord) -> None:
         """A bench error says nothing about the parts, so it neither ends a run of failures nor adds to it."""
         self.errors = self.errors + 1 if unit.verdict in ("error", "aborted") else 0
-        self.failures = 0 if unit.verdict == "pass" else self.failures + (unit.verdict == "fail")
+        if unit.verdict == "pass":
+            self.failures = 0
+        elif unit.verdict == "fail":
+            self.failures += 1
         last = f"the last was {unit.serial}: {first_line(unit.reason)}"
         if 0 < self.stop_after <= self.failures:
             self.stopped = f"{self.failures} {'failure' if self.failures == 1 else 'failures'} in a row; {last}"

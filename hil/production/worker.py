@@ -3,7 +3,9 @@
 import os
 import sys
 import threading
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
@@ -56,14 +58,23 @@ class Worker(Observer):
             self.run.interrupts.abort(self._abort)
 
     def tell(self, event: m.Event) -> None:
-        with self.run.interrupts.shield():  # half a message would garble all that follow
+        if threading.current_thread() is threading.main_thread():
+            with self.run.interrupts.shield():  # half a message would garble all that follow
+                m.send(self._events, event)
+        else:
             m.send(self._events, event)
 
     def campaign(self, loop: Loop) -> None:
         plans = {plan.folder: plan for plan in loop.plans}
         self.tell(m.Ready(open_bench(loop), list(plans)))
-        while (part := _next(self._parts)) and not self.quitting:
+        while (part := _next(self._parts, partial(self._idle, loop))) and not self.quitting:
             try_part(loop, plans[part.folder], part.serial)
+
+    def _idle(self, loop: Loop) -> None:
+        if self.run.lost:
+            raise self.run.lost
+        for plan in loop.plans:
+            self.run.tell_changes(plan)
 
     def notice(self, text: str) -> None:
         self.tell(m.Notice(text))
@@ -97,12 +108,12 @@ class Worker(Observer):
         return answer.text
 
 
-def _next(queue: SimpleQueue[Any]) -> Any:
+def _next(queue: SimpleQueue[Any], meanwhile: Callable[[], None] = lambda: None) -> Any:
     while True:
         try:
             return queue.get(timeout=0.2)  # on Windows a signal does not end a wait
         except Empty:
-            pass
+            meanwhile()
 
 
 def main() -> None:
@@ -111,6 +122,9 @@ def main() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(2 if sys.stderr else nowhere, 1)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks Ω and −
     if not (job := next(m.receive(orders), None)):
         return
     try:

@@ -23,6 +23,7 @@ from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.run.unit import Unit
 from hil.run.verdict import Trouble
+from hil.spec.labels import trimmed
 from hil.spec.plan import HASHED, Plan
 from hil.spec.station import Station
 from hil.version import __version__
@@ -101,7 +102,8 @@ class Replay(Observer):
     def play(self, out: Path, observers: Sequence[Observer] = ()) -> int:
         """Returns the exit status, or raises what ended the replay."""
         header = self.header
-        settings = Settings(station=self.path, out=out, lot=header.lot, select=header.selection, option=header.options)
+        settings = Settings(station=self.path, out=out, select=header.selection, option=header.options)
+        settings.lot = trimmed(header.lot)
         settings.sites, settings.stop_on_fail, settings.partial = header.sites, header.stop_on_fail, header.partial
         self.run = run = Run(settings, [self, *observers], site=header.site)
         with TemporaryDirectory() as folder:
@@ -124,7 +126,7 @@ class Replay(Observer):
 
     def _compare_files(self, plan: Plan) -> None:
         header = self.header
-        self.changed = [what for name, what in HASHED.items() if plan.hashes.get(name) != header.hashes.get(name)]
+        self.changed = [what for name, what in HASHED.items() if not plan.has_hash(name, header.hashes.get(name))]
         self._notice(f"replaying {self.path}, recorded {header.started}; no part is tested")
         if self.origin.why_carried:
             self._notice(f"{self.origin.why_carried}, so the code that the recording carries is run")

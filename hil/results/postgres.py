@@ -9,7 +9,7 @@ from typing import Any
 
 from hil.errors import InputError, StoreError, need
 from hil.results.records import CheckRecord, TestRecord, TraceRecord, UnitRecord
-from hil.results.store import UNIT_COLUMNS
+from hil.results.store import UNIT_COLUMNS, condition
 
 FORMAT = 1
 _CREATION_LOCK = 0x68696C21
@@ -118,7 +118,7 @@ class Database:
 
     def units(self, **where: str | int) -> Iterator[UnitRecord]:
         """In the order they were tested, whichever station sent its own first."""
-        clause = " AND ".join(f"{UNIT_COLUMNS[UNIT_COLUMNS.index(name)]} = %s" for name in where) or "true"
+        clause = " AND ".join(condition(name, "%s", "hil.units") for name in where) or "true"
         sql = f"SELECT {', '.join(UNIT_COLUMNS)} FROM hil.units WHERE {clause} ORDER BY started, key"
         for row in self.stream(sql, [storable(value) for value in where.values()]):
             unit = UnitRecord(*row)

@@ -12,6 +12,7 @@ from hil.errors import InputError, suggest
 from hil.results.postgres import Database, Server
 from hil.results.records import CheckRecord, TestRecord, TraceRecord, UnitRecord
 from hil.results.store import UNIT_COLUMNS, Store
+from hil.spec.labels import trimmed
 
 Filter = str | int | None
 FILTERS = [name for name in UNIT_COLUMNS if name not in ("point", "about")]
@@ -55,9 +56,17 @@ def bin_of(unit: UnitRecord) -> tuple[int, int, str]:
 
 def part_of(unit: UnitRecord) -> tuple[object, ...]:
     """What all attempts at one part share. A simulated attempt never counts as the retest of a real one."""
-    if unit.point or not unit.serial:
+    if unit.point or not (serial := trimmed(unit.serial)):
         return (unit.uid,)
-    return unit.plan, unit.lot, unit.serial, unit.simulated
+    return unit.plan, trimmed(unit.lot), serial, unit.simulated
+
+
+def takes_pass_away(results: Results, unit: UnitRecord) -> bool:
+    """For a retest that gave no verdict: whether something failed in it, so that the earlier pass cannot stand."""
+    rejects = ("fail",) if unit.about.get("acceptance") == "simple" else ("fail", "marginal")
+    if any(check.outcome in rejects for check in results.checks(unit.key)):
+        return True
+    return any(test.outcome == "fail" for test in results.tests(unit.key))
 
 
 def attempts(results: Results, **filters: Filter) -> Iterator[tuple[UnitRecord, int]]:

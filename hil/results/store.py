@@ -35,6 +35,15 @@ UNIT_COLUMNS = [f.name for f in fields(UnitRecord)]
 _ADD_CHECK = f"INSERT INTO checks VALUES ({', '.join('?' * (2 + len(CheckRecord._fields)))})"
 
 
+def condition(name: str, mark: str, table: str = "units") -> str:
+    """SQL for the units whose field has the value at `mark`. Release 0.1.0 kept blanks around a serial or a lot."""
+    if name == "serial":  # read from the index, which is far smaller than the table
+        return f"key IN (SELECT key FROM {table} WHERE trim(serial) = trim(CAST({mark} AS TEXT)))"
+    if name == "lot":
+        return f"trim(lot) = trim(CAST({mark} AS TEXT))"
+    return f"{UNIT_COLUMNS[UNIT_COLUMNS.index(name)]} = {mark}"
+
+
 class Store:
     """Opens `folder/results.sqlite`. With no folder, results stay in memory."""
 
@@ -115,7 +124,7 @@ class Store:
             raise InputError(f"{self.path}: cannot read the results store: {error}") from None
 
     def _units(self, what: str, where: dict[str, str | int]) -> Iterator[Any]:
-        clause = " AND ".join(f"{UNIT_COLUMNS[UNIT_COLUMNS.index(name)]} = ?" for name in where) or "1"
+        clause = " AND ".join(condition(name, "?") for name in where) or "1"
         return self._read(f"SELECT {what} FROM units WHERE {clause} ORDER BY key", list(where.values()))
 
     def count(self, **where: str | int) -> int:

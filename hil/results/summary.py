@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hil.analysis.capability import capability, part_average_limits
 from hil.results.columns import Series, read_series
 from hil.results.records import ConditionValues, UnitRecord
-from hil.results.source import Filter, Results, attempts, bin_of, part_of, require_units
+from hil.results.source import Filter, Results, attempts, bin_of, part_of, require_units, takes_pass_away
 
 VERDICTS = ("pass", "fail", "error", "aborted", "incomplete")
 PAT_PARTS = 30  # passing parts; quartiles of fewer would flag good ones
@@ -139,21 +139,25 @@ def summarise(results: Results, **filters: Filter) -> Summary:
     units = [unit for unit, _ in numbered]
     first: dict[object, UnitRecord] = {}
     last: dict[object, UnitRecord] = {}
+    withdrawn: set[int] = set()
     for unit in units:
         if not unit.point:
             part = part_of(unit)
             if _judged(unit):
                 first.setdefault(part, unit)
-            if _judged(unit) or part not in first:  # a bench fault does not take a verdict away
+            if _judged(unit) or part not in first:
                 last[part] = unit
+            elif last[part].verdict == "pass" and takes_pass_away(results, unit):  # a bench fault alone does not
+                last[part] = unit
+                withdrawn.add(unit.key)
     first_keys, last_keys = ({unit.key for unit in chosen.values()} for chosen in (first, last))
 
     def among(some: list[UnitRecord], keys: set[int]) -> list[UnitRecord]:
-        return [unit for unit in some if unit.key in keys and _judged(unit)]
+        return [unit for unit in some if unit.key in keys and (_judged(unit) or unit.key in withdrawn)]
 
     checks: list[Check] = []
     outliers: list[Outlier] = []
-    for group in _grouped(among(units, last_keys), lambda unit: (unit.plan, unit.simulated)).values():
+    for group in _grouped(among(units, last_keys - withdrawn), lambda unit: (unit.plan, unit.simulated)).values():
         good = np.array([unit.verdict == "pass" for unit in group])
         for series in read_series(results, group):
             checks.append(check := _statistics(series, group[0]))
@@ -171,7 +175,7 @@ def summarise(results: Results, **filters: Filter) -> Summary:
         final=_yield(among(units, last_keys)),
         lots=[
             Lot(*lot, len(some), _yield(among(some, first_keys)), _yield(among(some, last_keys)))
-            for lot, some in _grouped(units, lambda unit: (unit.plan, unit.lot, unit.simulated)).items()
+            for lot, some in _grouped(units, lambda unit: (unit.plan, unit.lot.strip(" "), unit.simulated)).items()
         ],
         sites=[
             Site(*site, _verdicts(some), _yield(among(some, first_keys)))

@@ -14,7 +14,7 @@ class Ledger:
         self.store, self.record, self._troubles = store, record, troubles
         self.lost: StoreError | None = None  # a result that could not be stored; the run must stop
         self.count = 0  # of the unit's checks
-        self._lock = threading.Lock()  # a plan may check from its own threads
+        self.lock = threading.RLock()  # a plan may check from its own threads
         self.start_test("")
 
     def start_test(self, name: str) -> None:
@@ -24,6 +24,12 @@ class Ledger:
 
     def write(self, add: Callable[..., None], *what: object) -> None:
         """`add` is one of the store's methods."""
+        if self.record.finished:
+            name = next((f" ({one.id})" for one in what if isinstance(one, CheckRecord)), "")
+            advice = "join each thread, and keep no `check` from one part to the next"
+            self._troubles.note(Trouble.FAULT, f"a result{name} came after the unit had ended; {advice}")
+            if Trouble.ABORT in self._troubles.first:  # it was measured with the power off
+                return
         try:
             add(self.record.key, *what)
         except StoreError as error:  # remembered here, in case the plan swallows it
@@ -32,7 +38,7 @@ class Ledger:
             raise
 
     def add_check(self, check: CheckRecord) -> None:
-        with self._lock:
+        with self.lock:
             self.count += 1
             self.write(self.store.add_check, self.count, check)
             self.checks.append(check)

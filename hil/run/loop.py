@@ -5,6 +5,7 @@ from typing import Any
 
 import pytest
 
+from hil.errors import users_line
 from hil.results.records import ConditionValues
 from hil.run import pytest_private
 from hil.run.run import Run
@@ -35,11 +36,18 @@ class Loop:
         if interrupts.signalled or not interrupts.reason:
             return False
         interrupts.resume()
-        pytest_private.tear_down(items[0].session)
+        self._tear_down(items[0].session)
         for item in items:
             self._fixtures.update(*pytest_private.fixtures_of(item).values())
         pytest_private.forget_fixtures(items, self._fixtures)
         return True
+
+    def _tear_down(self, session: pytest.Session) -> None:
+        """After a unit that stopped early, and so is no pass in any case."""
+        try:
+            pytest_private.tear_down(session)
+        except pytest_private.PLAN_ERRORS as error:
+            self.run.notice(f"{users_line(error)}a fixture failed in teardown: {type(error).__name__}: {error}")
 
     def unit(
         self,
@@ -68,7 +76,7 @@ class Loop:
         finally:
             self.run.end()
             if items:  # what a unit that stopped early left set up
-                pytest_private.tear_down(items[0].session)
+                self._tear_down(items[0].session)
         if self.run.lost:
             raise self.run.lost
         self.run.interrupts.poll()

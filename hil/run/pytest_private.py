@@ -1,12 +1,20 @@
 """Every private name of pytest that hil uses. tests/core/test_pytest_private.py says when pytest has changed one."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 import pytest
 from _pytest.debugging import pytestPDB
 from _pytest.runner import runtestprotocol
+
+# Where pytest fails a test because the plan told it to: `pytest.raises` and `pytest.warns`.
+_ON_THE_PLANS_BEHALF = ("_pytest.raises", "_pytest.recwarn")
+# What code of a plan can raise, short of an abort. `fail` and `skip` are no `Exception`.
+PLAN_ERRORS = (Exception, BaseExceptionGroup, pytest.fail.Exception, pytest.skip.Exception)
+Fixtures = Sequence[pytest.FixtureDef[Any]]
 
 
 def run_unreported(item: pytest.Item, following: pytest.Item | None) -> None:
@@ -34,6 +42,36 @@ def forget_fixtures(items: Iterable[pytest.Item], fixtures: Iterable[pytest.Fixt
     for item in items:
         if isinstance(item, pytest.Function):
             item._initrequest()
+
+
+def rank_fixtures(session: pytest.Session, rank: Callable[[str, Path, Fixtures], Fixtures]) -> None:
+    """`rank` gets a name, a test's file and the fixtures that have the name there. The last that it returns wins."""
+    manager: Any = session._fixturemanager
+    find = manager.getfixturedefs
+
+    def ranked(argname: str, node: pytest.Item) -> Fixtures | None:
+        found = find(argname, node)
+        return tuple(rank(argname, node.path, found)) if found else found
+
+    manager.getfixturedefs = ranked
+
+
+def _raised_by(error: BaseException) -> str:
+    """The module that raised it, or that called `pytest.fail`."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
+    return next((str(name) for name in reversed(modules) if name != "_pytest.outcomes"), "")
+
+
+def is_timeout(error: BaseException) -> bool:
+    return _raised_by(error) == "pytest_timeout"
+
+
+def is_judgement(error: BaseException) -> bool:
+    """Whether the plan found fault with the part. pytest fails a test in the same way for a mistake in the plan."""
+    if not isinstance(error, AssertionError | pytest.fail.Exception):
+        return False
+    module = _raised_by(error)
+    return module in _ON_THE_PLANS_BEHALF or module.partition(".")[0] not in ("_pytest", "pytest_timeout", "hil")
 
 
 def set_ini(config: pytest.Config, name: str, value: str) -> None:

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hil.errors import BenchError, HilError, InputError, StoreError, suggest
+from hil.errors import BenchError, HilError, InputError, suggest
 from hil.results.records import ConditionValues, UnitRecord
 from hil.results.store import Store
 from hil.run.observer import Observer
@@ -41,7 +41,8 @@ class Run:
         self.backend: Backend | None = None  # in place of the one that the settings name
         self.warns = True  # False where nobody would read a warning
         self.lacking: dict[Plan, dict[str, str]] = {}  # for each test that the station cannot run, what it needs
-        self._lost: StoreError | None = None
+        self._lost: HilError | None = None
+        self._changes_told: set[str] = set()
         self._plans: dict[Path, Plan] = {}
         self._lives: dict[Plan, LifeCycle] = {}
         self._open: Plan | None = None
@@ -67,8 +68,8 @@ class Run:
         return self.station if self.settings.partial else None
 
     @property
-    def lost(self) -> StoreError | None:
-        """A result that could not be stored. The run must stop."""
+    def lost(self) -> HilError | None:
+        """A result that could not be stored, or came too late. The run must stop."""
         return self._lost or (self.unit.ledger.lost if self.unit else None)
 
     def plan(self, folder: Path) -> Plan:
@@ -80,7 +81,9 @@ class Run:
     def prepare(self, plans: Sequence[Plan]) -> None:
         """Read and vet every file of every plan, so that a mistake is found before any output goes on."""
         settings, chips = self.settings, [plan for plan in plans if plan.has_chip]
-        _ = self.station, [plan.limits for plan in plans]
+        _ = self.station
+        for plan in plans:
+            plan.load()
         if chips and not (settings.sim or settings.station):
             raise InputError(f"{chips[0].name} needs a bench: give --hil-station FILE, or --hil-sim")
         options = [name for plan in chips for name in plan.fixture.options]
@@ -137,6 +140,20 @@ class Run:
         if not self.failure:
             self.notice(str(error))
             self.failure = error
+
+    def stop(self, error: HilError) -> None:
+        """No further unit may begin. It may be called from any thread."""
+        if not self._lost:
+            self._lost = error
+            self.notice(str(error))
+
+    def tell_changes(self, plan: Plan) -> list[str]:
+        """Returns a warning for each of the plan's files that is no longer as it was loaded, and says it once."""
+        for change in (changes := plan.changes()):
+            if change not in self._changes_told:
+                self._changes_told.add(change)
+                self.notice(change)
+        return changes
 
     def _warn(self, plan: Plan) -> None:
         warnings = self._warnings[plan] = list(plan.limits.warnings)
@@ -281,7 +298,7 @@ class Run:
             "selection": settings.selection,
             "options": settings.option,
             "operator": settings.operator,
-            "warnings": self._warnings.get(plan, []),
+            "warnings": [*self._warnings.get(plan, []), *self.tell_changes(plan)],
             "acceptance": self.station.acceptance if self.station else "guarded",
             "host": socket.gethostname(),
             "pid": os.getpid(),

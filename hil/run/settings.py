@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hil.errors import InputError
+from hil.spec.labels import LONGEST, vet_label
 
 if TYPE_CHECKING:
     from hil.spec.plan import Plan
@@ -101,9 +102,12 @@ class Settings:
             raise InputError("--units and --sites must be at least 1; --stop-after and --deadline at least 0")
         if not 0 <= self.defect_rate <= 1:
             raise InputError("--defect-rate must be from 0 to 1")
-        for name in ("serial", "lot", "operator"):
-            if not (text := getattr(self, name)).isprintable() or len(text) > 255:
-                raise InputError(f"--{name} must be at most 255 printable characters")
+        if self.serial:
+            self.serial = vet_label(self.serial, "--serial")
+        if self.lot:
+            self.lot = vet_label(self.lot, "--lot")
+        if not self.operator.isprintable() or len(self.operator) > LONGEST:
+            raise InputError(f"--operator must be at most {LONGEST} printable characters")
 
 
 OPTIONS = fields(Settings)

@@ -1,15 +1,19 @@
 """One part on its way through a plan: its tests, and its verdict."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import pytest
 
 from hil.errors import BenchError, HilError, InputError, Lacking, StoreError, users_line
 from hil.results.records import TestRecord, UnitRecord
 from hil.results.store import Store
 from hil.run.checks import Check
 from hil.run.ledger import Ledger
+from hil.run.pytest_private import is_judgement, is_timeout
 from hil.run.verdict import Trouble, Troubles, Verdict, bin_of
 from hil.safety.signals import Interrupts
 from hil.spec.plan import Plan
@@ -35,7 +39,12 @@ class Unit:
         self.planned, self.left_out, self.done = planned, left_out, 0
         self.bad_input = False
         self.lacked: Lacking | None = None
+        self.on_late: Callable[[str], None] = lambda reason: None  # hears of a trouble that comes after the end
+        self.aborted = False  # known once it has ended
+        self._timed_out = False
+        self._stored = Verdict.ABORTED  # what a kill would leave in the store
         self.troubles = Troubles()
+        self.troubles.listeners.append(self._keep_store_true)
         if left_out:
             self.troubles.first[Trouble.GAP] = left_out
         self.ledger = Ledger(store, record, self.troubles)
@@ -66,7 +75,10 @@ class Unit:
             self.note(Trouble.GAP, f"{self.test} was skipped")
 
     def note_exception(self, error: BaseException) -> None:
-        if isinstance(error, KeyboardInterrupt | SystemExit | StoreError):
+        if isinstance(error, BaseExceptionGroup):  # such as from several fixtures' teardowns
+            for one in error.exceptions:
+                self.note_exception(one)
+        elif isinstance(error, KeyboardInterrupt | SystemExit | StoreError):
             self.note(Trouble.ABORT, self._interrupts.reason or str(error) or type(error).__name__)
         elif isinstance(error, InputError):
             self.bad_input = True
@@ -79,8 +91,15 @@ class Unit:
             self.note(Trouble.FAULT, str(error))
         elif type(error).__name__ in ("Skipped", "SkipTest"):
             self.note_skip()
-        elif isinstance(error, AssertionError) or type(error).__name__ == "Failed":
+        elif is_judgement(error):
             self.note(Trouble.FAILURE, f"{self.test}: {error}")
+        elif is_timeout(error):  # it may have struck in the middle of a message to an instrument
+            self._timed_out, self.troubles.stopped = True, self.troubles.stopped or str(error)
+            self.note(Trouble.ERROR, f"{self.test}: {error}")
+        elif isinstance(error, pytest.FixtureLookupError):
+            self.note(Trouble.ERROR, f"{self.test}: {error.msg or f'there is no fixture {error.argname!r}'}")
+        elif isinstance(error, pytest.fail.Exception):
+            self.note(Trouble.ERROR, f"{self.test}: {error}")
         else:
             cause = str(error) if isinstance(error, InvalidReading) else f"{type(error).__name__}: {error}"
             self.note(Trouble.ERROR, users_line(error) + cause)
@@ -132,24 +151,53 @@ class Unit:
             self.note(Trouble.GAP, f"only {self.done} of {self.planned} tests ran")
         if not self.ledger.count:
             self.note(Trouble.GAP, "no check was made")
-        self._decide()
+        with self.ledger.lock:
+            self.aborted = Trouble.ABORT in self.troubles.first
+            self.record.finished = time.time()
+            self._store_verdict()
+
+    def _store_verdict(self) -> None:
+        record = self.record
+        self._decide(record)
         try:
-            self.ledger.store.finish(self.record)
+            self.ledger.store.finish(record)
         except StoreError as error:
             self.ledger.lost = error
-            self.record.verdict, self.record.reason = Verdict.ABORTED.value, str(error)
+            if record.verdict != Verdict.FAIL:
+                record.verdict, record.reason = Verdict.ABORTED.value, str(error)
+                record.hard_bin, record.soft_bin, record.bin_name = bin_of(Verdict.ABORTED)
+
+    def _keep_store_true(self, _: Trouble, reason: str) -> None:
+        """After each trouble. A failure is stored at once, so that not even a kill undoes it."""
+        with self.ledger.lock:
+            if late := self.record.finished is not None:
+                if not self.aborted:
+                    self._store_verdict()
+            elif Trouble.FAILURE in self.troubles.first and not self.record.point:
+                self._store_so_far()
+        if late:
+            self.on_late(reason)
+
+    def _store_so_far(self) -> None:
+        if (verdict := self.troubles.verdict()[0]) is not self._stored:
+            self._decide(so_far := replace(self.record))
+            with suppress(StoreError):  # the unit's end tries again, and reports it
+                self.ledger.store.finish(so_far)
+                self._stored = verdict
 
     def _power_off(self, life: "LifeCycle") -> None:
         with self._noting(life):
-            life.make_safe(thorough=bool(self.troubles.spoiled))
+            life.make_safe(thorough=self._timed_out or bool(self.troubles.spoiled))
         if spent := life.backend.spent():
             self.record.about["spent"] = {why: spent[why] - self._spent.get(why, 0.0) for why in spent}
         self.record.bench_seconds = self._now() - self._began
 
-    def _decide(self) -> None:
-        record = self.record
-        verdict, record.reason = self.troubles.verdict()
-        record.verdict, record.finished = verdict.value, time.time()
+    def _decide(self, record: UnitRecord) -> None:
+        verdict, record.reason = self.troubles.verdict(sweeping=bool(record.point))
+        record.verdict = verdict.value
+        if verdict is not Verdict.ABORTED and (abort := self.troubles.first.get(Trouble.ABORT)):
+            record.about["aborted"] = abort
+            record.reason += f"; then aborted: {abort}"
         if verdict is not Verdict.FAIL:
             record.failed = ""
         own_bins = self.plan.chip.bins if self.plan.has_chip else []

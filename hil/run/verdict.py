@@ -25,7 +25,7 @@ class Trouble(Enum):
     """The weightiest comes first.
 
     A fault of the bench outweighs a failure, which it may have caused. A failure outweighs a check with no valid
-    reading, which the broken part may have caused.
+    reading, which the broken part may have caused. An abort gives way once a part has failed: see `Troubles.verdict`.
     """
 
     ABORT = 1
@@ -74,7 +74,7 @@ class Troubles:
         self.first: dict[Trouble, str] = {}  # the first reason for each kind
         self.stopped = ""  # why no further test may run
         self.outcome, self.message = "pass", ""  # of the present test
-        self.listener: Callable[[Trouble, str], None] | None = None  # hears of each, once it is noted
+        self.listeners: list[Callable[[Trouble, str], None]] = []  # they hear of each, once it is noted
 
     def start_test(self) -> None:
         self.outcome, self.message = "pass", ""
@@ -93,8 +93,8 @@ class Troubles:
             self.outcome = "skipped" if kind is Trouble.GAP else "error"
         if reason not in self.message and len(self.message) < LONGEST_MESSAGE:
             self.message = f"{self.message}\n{reason}".lstrip()
-        if self.listener:
-            self.listener(kind, reason)
+        for listener in self.listeners:
+            listener(kind, reason)
 
     @property
     def complaint(self) -> str:
@@ -106,9 +106,12 @@ class Troubles:
         """Why nothing that is remembered about the bench can be trusted, if so."""
         return self.first.get(Trouble.FAULT) or self.first.get(Trouble.ABORT, "")
 
-    def verdict(self) -> tuple[Verdict, str]:
-        """With its reason."""
+    def verdict(self, sweeping: bool = False) -> tuple[Verdict, str]:
+        """With its reason. No abort saves a part that has failed, but a sweep measures an aborted point again."""
+        first = dict(self.first)
+        if Trouble.FAILURE in first and not sweeping:
+            first.pop(Trouble.ABORT, None)
         for kind in Trouble:
-            if kind in self.first:
-                return _VERDICTS[kind], self.first[kind]
+            if kind in first:
+                return _VERDICTS[kind], first[kind]
         return Verdict.PASS, ""

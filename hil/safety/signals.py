@@ -23,9 +23,31 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "S
 
 def detached() -> dict[str, Any]:
     """Popen arguments for a child that outlives its parent's console and does not hear its Ctrl-C."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.DETACHED_PROCESS}
+    if sys.platform == "win32":  # a hidden console: with none, a venv's launcher would open a window for Python
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
     return {"start_new_session": True}
+
+
+def discard_typed_ahead() -> bool:
+    """Drop what was typed at a terminal before anything was asked. Returns whether a whole line may have gone."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    if sys.platform == "win32":
+        import msvcrt
+
+        typed = msvcrt.kbhit()
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+        return bool(typed)
+    import select
+    import termios
+
+    try:
+        waiting = select.select([sys.stdin], [], [], 0)[0]
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+    except (OSError, termios.error):  # the terminal has gone, which the question will find
+        return False
+    return bool(waiting)
 
 
 def shared_folder() -> str:

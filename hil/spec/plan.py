@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hil.errors import InputError, suggest, users_line
 from hil.spec.content import BUNDLED, folders
 from hil.spec.limits import Limits, load_limits
+from hil.spec.loaded import LoadedFiles
 
 if TYPE_CHECKING:
     from hil.spec.chip import Chip
@@ -45,12 +46,14 @@ class Plan:
         if len(own) > 1:
             raise InputError(f"{folder}: has both limits.csv and limits.xlsx; keep one")
         self._limit_files = own + ([limits] if limits else [])
+        self.files = LoadedFiles()
 
     @cached_property
     def chip(self) -> "Chip":
         from hil.spec.chip import load_chip
 
-        return load_chip(self.folder / "chip.toml")
+        with self.files.loading(path := self.folder / "chip.toml"):
+            return load_chip(path)
 
     @cached_property
     def fixture(self) -> "Fixture":
@@ -69,14 +72,16 @@ class Plan:
         names = [self.chip.fixture] if self.chip.fixture else [self.name, self.chip.name.lower()]
         for path in (folder / f"{name}.toml" for name in names for folder in folders("fixtures", self.folder)):
             if path.is_file():
-                return load_fixture(path, self.chip, self.options)
+                with self.files.loading(path):
+                    return load_fixture(path, self.chip, self.options)
         raise self.chip.mistake("fixture", f"no file fixtures/{names[0]}.toml")
 
     @cached_property
     def limits(self) -> Limits:
         limits = Limits([])
         for path in self._limit_files:
-            limits = limits.overlaid(load_limits(path, self.chip.conditions if self.has_chip else None))
+            with self.files.loading(path):
+                limits = limits.overlaid(load_limits(path, self.chip.conditions if self.has_chip else None))
         if self.has_chip:
             self._vet(limits)
         return limits
@@ -85,7 +90,7 @@ class Plan:
         """A name must be one that the bench sets, or one that the plan's code could hand to `check`."""
         nodes, fixture = [*self.chip.pins, *self.fixture.nodes], self.fixture
         known = [*nodes, *(f"I_{node}" for node in nodes), "TEMP", *fixture.switches, *fixture.options]
-        code = b"".join(path.read_bytes() for path in self.code)
+        code = b"".join(map(self.files.content, self.code))
         for name in self.chip.conditions.wanted.keys() - known:
             raise self.chip.mistake("conditions", f"the bench sets no {name!r}; {suggest(name, known)}")
         for row in limits.rows:
@@ -116,13 +121,35 @@ class Plan:
         return [path for folder in [self.folder, *shared] for path in sorted(folder.glob("*.py"))]
 
     @cached_property
-    def hashes(self) -> dict[str, str]:
+    def _hashed(self) -> dict[str, list[Path]]:
         files = {"plan": self.code, "limits": self._limit_files}
         if self.has_chip:
             files |= {"chip": [self.chip.path], "fixture": [self.fixture.path]}
-        return {
-            name: sha256(b"".join(p.read_bytes() for p in paths)).hexdigest() for name, paths in files.items() if paths
-        }
+        return {name: paths for name, paths in files.items() if paths}
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        """Of the files as they were loaded, with LF line ends."""
+        return {name: self.files.digest(paths) for name, paths in self._hashed.items()}
+
+    def has_hash(self, name: str, digest: str | None) -> bool:
+        """Whether a hash that was stored, also by an earlier release, is of the same files."""
+        return digest in self.files.digests(self._hashed[name]) if name in self._hashed else digest is None
+
+    def load(self) -> None:
+        """Read every file now. What happens to them afterwards changes neither the tests nor the hashes."""
+        _ = self.limits, self.hashes
+        if self.has_chip:
+            self.files.serve_imports(self._hashed["plan"])
+
+    def changes(self) -> list[str]:
+        """A warning for each file that has been edited, added or removed since `load`."""
+        code = self._hashed.get("plan", [])
+        added = [path for path in sorted(self.folder.glob("*.py")) if path not in code]
+        return [
+            f"{path} has changed since the plan was loaded; restart hil to use it"
+            for path in self.files.changed() + added
+        ]
 
     def module(self, name: str) -> ModuleType | None:
         """`driver` or `model`, imported so that relative imports reach this folder and its neighbours."""

@@ -17,6 +17,7 @@ from hil.run.run import Run
 from hil.run.terminal import simulated_mark
 from hil.run.unit import Unit
 from hil.run.verdict import Trouble
+from hil.spec.labels import trimmed, vet_label
 from hil.spec.plan import HASHED, Plan
 from hil.sweep.folder import ASIDE, FAULT, MANIFEST, Manifest, SheetRow, claimed, is_measured, set_aside
 from hil.sweep.grid import Axes, Point, axis_text, points, size, within_limit
@@ -91,6 +92,9 @@ class Sweep(Observer):
     def _take_up(self, new: Manifest) -> Manifest:
         """Note which points the folder holds, and clear away those that were cut short."""
         old, store = Manifest.read(self.out), self.run.store
+        for name, digest in self.plan.hashes.items():
+            if self.plan.has_hash(name, old.fixed.get(HASHED[name])):
+                old.fixed[HASHED[name]] = digest
         if changed := old.differences(new):
             raise InputError(f"{self.out}: cannot resume, because this has changed: {'; '.join(changed)}")
         self.run.id, self.axes = old.run, old.axes
@@ -188,12 +192,11 @@ class Sweep(Observer):
             if part < len(serials):
                 self._ask(f"Put {serials[part]} in the socket, then press Enter:")
             while part == len(serials):
-                answer = self._ask(
-                    f"Put part {part + 1} of {manifest.units} in the socket and type its serial:"
-                ).strip()
-                if answer and answer.isprintable() and len(answer) < 256 and answer not in serials:
-                    serials.append(answer)
-                else:
+                answer = self._ask(f"Put part {part + 1} of {manifest.units} in the socket and type its serial:")
+                with suppress(InputError):
+                    if (serial := vet_label(answer)) not in map(trimmed, serials):
+                        serials.append(serial)
+                if part == len(serials):
                     run.notice("each part needs a serial of its own, of 1 to 255 printable characters")
         if part == len(serials):
             serials.append(run.settings.numbered(part + 1))

@@ -15,6 +15,7 @@ from hil.results.files import replacing
 from hil.results.records import UnitRecord
 from hil.results.store import UNIT_COLUMNS, Store
 from hil.spec.conditions import Conditions
+from hil.spec.labels import trimmed
 from hil.spec.limits import Row
 from hil.spec.tomlfile import FORMAT
 from hil.sweep.grid import Axes, axis_text, size
@@ -92,10 +93,14 @@ class Manifest(BaseModel, ser_json_inf_nan="strings"):
         if self.axes != new.axes:
             was = "; ".join(f"{name}: {axis_text(name, values)}" for name, values in self.axes.items())
             found.append(f"the grid (it was {was})")
-        if self.units != new.units or (new.serials and self.serials != new.serials[: len(self.serials)]):
+        serials = list(map(trimmed, self.serials))
+        if self.units != new.units or (new.serials and serials != new.serials[: len(serials)]):
             found.append(f"the parts (there were {self.units}: {', '.join(self.serials)})")
         for name in self.fixed | new.fixed:
-            if (old := self.fixed.get(name)) != new.fixed.get(name):
+            old = self.fixed.get(name)
+            if name == "--lot" and isinstance(old, str):
+                old = trimmed(old)
+            if old != new.fixed.get(name):
                 found.append(f"{name} (it was {json.dumps(old)})" if name.startswith("--") else name)
         return found
 

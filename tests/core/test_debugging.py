@@ -138,7 +138,7 @@ def test_quitting_the_debugger_switches_off_and_aborts(plan, run, stored, comman
     plan(WRONG)
     text, status = run(*command, "--pdb", keys=keys)
     unit, _ = stored()
-    assert (status, unit.verdict, unit.reason) == (3, "aborted", "the debugger was quit")
+    assert (status, unit.verdict, unit.about["aborted"]) == (3, "fail", "the debugger was quit")
     after = text.rpartition("(Pdb)")[2]
     assert re.search(r"supply write \S*OUTP\S* (OFF|0)", after) and "test_refused" not in text
 
@@ -186,7 +186,7 @@ def test_a_signal_at_the_prompt_ends_the_run(plan, start, stored):
             time.sleep(0.01)  # Python does not act on a signal that comes just before a read begins
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 3
-    assert (stored()[0].verdict, stored()[0].reason) == ("aborted", "SIGTERM")
+    assert (stored()[0].verdict, stored()[0].about["aborted"]) == ("fail", "SIGTERM")
 
 
 TALKS = """

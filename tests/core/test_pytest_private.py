@@ -3,6 +3,10 @@
 import subprocess
 import sys
 
+import pytest
+
+from hil.run.pytest_private import is_judgement
+
 CONFTEST = """
 import pdb
 import pytest
@@ -38,6 +42,9 @@ def pytest_runtestloop(session):
     private.forget_fixtures(session.items, [thing])
     private.run_unreported(first, None)
     assert events == ["up", "down", "up", "up", "down"]
+    private.rank_fixtures(session, lambda name, path, found: events.append((name, path.name)) or found)
+    pytest.Function.from_parent(first.parent, name="test_a")
+    assert ("thing", "test_stand_in.py") in events
     private.set_ini(session.config, "junit_suite_name", "ours")
     assert session.config.getini("junit_suite_name") == "ours"
     assert isinstance(private.new_debugger("a header"), pdb.Pdb) and events[-1] == "debugger"
@@ -57,3 +64,19 @@ def test_pytest_still_has_the_private_names_that_hil_uses(tmp_path):
     command = [sys.executable, "-m", "pytest", "--disable-plugin-autoload", "-s"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "all as expected" in done.stdout and "not shown" not in done.stdout, done.stdout + done.stderr
+
+
+def test_pytest_still_fails_tests_from_the_modules_that_hil_expects():
+    def raised(action, *arguments):
+        with pytest.raises(pytest.fail.Exception) as caught:
+            action(*arguments)
+        return caught.value
+
+    def expect(manager):
+        with manager:
+            pass
+
+    assert is_judgement(raised(pytest.fail))
+    assert is_judgement(raised(expect, pytest.raises(KeyError)))
+    assert is_judgement(raised(expect, pytest.warns(UserWarning)))
+    assert not is_judgement(raised(pytest.fixture(expect)))  # a fixture that is called directly

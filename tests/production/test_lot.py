@@ -198,3 +198,11 @@ def test_no_defect_is_drawn_for_an_option_that_is_off():
         return {name for n in range(3000) for name in draw_defect(plan, 0, f"S{n}", 1)[0]}
 
     assert drawn("current_boost") - drawn() == {"vout_p15_boost", "vout_n15_boost"}
+
+
+def test_a_report_that_cannot_be_replaced_costs_neither_the_status_nor_junit(project):
+    (project.folder / "results/report.html").mkdir(parents=True)  # as unyielding as an open file is on Windows
+    status, text = project.run("run widget --sim --units 2")
+    (spare,) = (project.folder / "results").glob("report-*.html")
+    assert status == 0 and f"Report: {spare}" in text and "report.html is NOT of this run" in text
+    assert 'tests="2"' in (project.folder / "results/junit.xml").read_text(encoding="utf-8")

@@ -140,3 +140,41 @@ def test_two_sites_a_crash_and_a_lost_station(project, visit):
     station.process.kill()
     expect(page.locator("#lost")).to_contain_text("NO CONNECTION")
     expect(page.locator("#site-1 .word")).to_be_hidden()
+
+
+def test_with_two_sites_a_scan_is_never_an_answer(project, visit):
+    page = visit(station := project.station("--sim --sites 2"))
+    scan(page, "HOLD-ASK")
+    expect(page.locator("#site-2 .scan input")).to_be_focused()
+    scan(page, "B1")
+    shows(page, "PASS", "B1", site=2)
+    project.release("HOLD-ASK")
+    shows(page, "YOUR TURN", "HOLD-ASK")
+    scan(page, "BAD")  # three letters, which site 1 would take for a good answer
+    shows(page, "FAIL", "BAD", site=2)
+
+    scan(page, "HOLD2")
+    shows(page, "TESTING", "HOLD2", site=2)
+    page.locator("#site-1 .prompt input").click()  # and then called away
+    project.release("HOLD2")
+    shows(page, "PASS", "HOLD2", site=2)
+    expect(page.locator("#site-2 .scan input")).to_be_focused()
+    assert station.state()["sites"][0]["question"]
+
+    scan(page, "HOLD-ASK")  # refused, so the part in site 2 is not the one that passed
+    expect(page.locator("#site-2 .panel")).to_have_css("opacity", "0.3")
+    page.locator("#site-1 .prompt input").click()
+    scan(page, "yes")
+    shows(page, "PASS", "HOLD-ASK")
+    expect(page.locator("#site-1 .panel")).to_have_css("opacity", "1")
+
+
+def test_with_one_site_enter_alone_answers_prompt_after_prompt(project, visit):
+    source = "def test_leads(bench):\n for n in range(3):\n  assert bench.prompt(f'Move lead {n}') == ''"
+    (project.plan / "test_z.py").write_text(source)
+    page = visit(project.station())
+    scan(page, "A1")
+    for n in range(3):
+        expect(page.locator(".prompt span")).to_have_text(f"Move lead {n}")
+        page.keyboard.press("Enter")
+    shows(page, "PASS", "A1")

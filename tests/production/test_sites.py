@@ -1,10 +1,16 @@
 import json
+import os
+import select
 import signal
+import subprocess
 import sys
 from itertools import pairwise
 
 import psutil
 import pytest
+
+from hil.production.console import Console
+from hil.safety.signals import detached
 
 # Logs each message to an instrument and each start and end of a turn. Appending keeps the order across processes.
 SPY = """
@@ -139,3 +145,55 @@ def test_one_serial_cannot_be_on_two_sites(project):
     project.release("A")
     assert project.finish(process)[0] == 0
     assert sorted((unit.site, unit.serial) for unit in project.units()) == [(1, "A"), (2, "B")]
+
+
+def test_in_the_terminal_a_scan_for_one_site_is_no_answer_for_the_other(project):
+    project.serve()
+    project.serve_second_site()
+    (project.folder / "script.json").write_text(json.dumps({"A": "HOLD ASK", "B": "OWN"}))
+    process = project.start("run widget --station station.toml --sites 2")
+    print("A\nB", file=process.stdin, flush=True)
+    assert any("site 2: widget B" in line for line in process.stdout)
+    project.release("A")
+    status, text = project.finish(process, "NEXT\n1: yes\n")
+    assert status == 0 and "'NEXT' is no answer for site 1" in text
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_scan_that_comes_before_its_question_is_dropped(monkeypatch, capsys):
+    keyboard, terminal = os.openpty()
+    with open(terminal) as stdin, open(keyboard, "w") as keys:
+
+        def answer(_):
+            print("ASKED", file=keys, flush=True)
+            return stdin.readline().strip()
+
+        monkeypatch.setattr(sys, "stdin", stdin)
+        monkeypatch.setattr("builtins.input", answer)
+        console = Console()
+        assert console.ask("Scan:") == "ASKED"
+        print("EARLY", file=keys, flush=True)
+        select.select([stdin], [], [])
+        assert console.ask("Scan:") == "ASKED"
+    assert "NOT used" in capsys.readouterr().out
+
+
+def test_a_site_may_print_what_the_code_page_lacks(project):
+    project.script("PRINT")
+    project._environment["PYTHONIOENCODING"] = "cp1252"
+    status, text = project.run("run widget --sim --sites 2")
+    assert status == 0 and r"5 \u03a9" in text
+
+
+def test_on_windows_a_site_gets_a_console_with_no_window(monkeypatch):
+    # The values are those of winbase.h.
+    for name, value in {
+        "CREATE_NEW_PROCESS_GROUP": 0x200,
+        "CREATE_NO_WINDOW": 0x8000000,
+        "DETACHED_PROCESS": 8,
+    }.items():
+        monkeypatch.setattr(subprocess, name, value, raising=False)
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        flags = detached()
+    assert flags == {"creationflags": 0x8000200}

@@ -159,3 +159,49 @@ def test_mistakes_end_the_command_with_a_message(project, station):
     (project.plan / "test_broken.py").write_text("def test(:\n")
     status, text = project.run("station widget --sim --port 0")
     assert status == 2 and "test_broken.py" in text and "does not load" in text
+
+
+@pytest.mark.parametrize(
+    ("ending", "verdict", "hard_bin"), [("abort", "fail", 4), ("kill", "fail", 4), ("", "error", 90)]
+)
+def test_a_retest_that_fails_and_is_cut_short_takes_the_pass_away(project, ending, verdict, hard_bin):
+    from pystdf.IO import Parser
+
+    station = project.station("--sim --lot L1")
+    assert station.test("X1")["verdict"] == "pass"
+    (project.folder / "script.json").write_text(json.dumps({"X1": "LOW HOLD" if ending else "LOW ERROR"}))
+    station.post("scan", serial="X1\u200b ")
+    if ending:
+        project.wait_for("holding-X1")
+    if ending == "abort":
+        station.post("abort")
+    elif ending == "kill":
+        project.kill_site_testing("X1")
+    site = station.wait("offline" if ending == "kill" else "ready")
+    assert (site["attempt"], site["unit"]["verdict"], site["unit"]["hard_bin"]) == (2, verdict, hard_bin)
+    assert station.state()["tally"]["final"] == {"passed": 0, "parts": 1, "percent": "0.00 %"}
+
+    class Parts(list):
+        def after_send(self, _, sent):
+            if type(sent[0]).__name__ == "Prr":
+                self.append((sent[1][2], sent[1][4]))
+
+    assert project.run("export results --to lot.stdf")[0] == 0
+    with open(project.folder / "lot.stdf", "rb") as file:
+        parser = Parser(inp=file)
+        parser.addSink(parts := Parts())
+        parser.parse()
+    # PART_FLG in STDF V4: 0x01 replaces the earlier part, 0x04 ended abnormally, 0x08 failed, 0x10 no verdict.
+    assert parts == [(0, 1), (0x0D if ending else 0x15, hard_bin)]
+
+
+def test_a_late_check_takes_the_pass_off_the_page_and_an_edit_is_announced(project):
+    station = project.station()
+    with open(project.plan / "limits.csv", "a") as file:
+        file.write("other,1,2,3,V,OUT\n")
+    project.until(lambda: "limits.csv has changed" in str(station.state()["notices"]))
+    assert station.test("LATE")["verdict"] == "pass"
+    project.release("LATE")
+    site = station.wait("offline")
+    assert (site["unit"]["verdict"], "(vout) came after the unit had ended" in site["trouble"]) == ("error", True)
+    assert station.state()["tally"]["verdicts"] == {"error": 1}

@@ -3,6 +3,7 @@
 
 const POLL_MS = 200;
 const PATIENCE_MS = 5000;
+const ANSWER_MS = 5000; // with several sites, how long an answer's field keeps the focus while it stays empty
 // Each state has a word, a mark and a shape of its own, so that colour is never needed.
 const LOOKS = {
   pass: ["PASS", "✓", "M3 13l6 6L21 6"],
@@ -20,6 +21,7 @@ const LOOKS = {
 const $ = (selector, root = document) => root.querySelector(selector);
 const cards = new Map();
 const drawn = new WeakMap();
+let answeringUntil = 0;
 
 function make(name, className, ...children) {
   const element = document.createElement(name);
@@ -74,6 +76,8 @@ function addCard(site, several) {
       show($(".refused", card), "");
     } catch (error) {
       show($(".refused", card), `${failure}: ${error.message}`);
+      // The part may be in any socket, under the verdict of the one before it.
+      if (path === "scan") for (const other of cards.values()) other.doubted = other.site.unit?.key;
     }
     await refresh();
   };
@@ -86,7 +90,13 @@ function addCard(site, several) {
   });
   onSubmit($(".prompt", card), (input) => {
     if (card.site.question) act("answer", { question: card.site.question.id, text: take(input) }, "Not answered");
+    if (several) {
+      document.activeElement.blur();
+      aim();
+    }
   });
+  if (several) $(".prompt input", card).placeholder = "Click here to answer";
+  $(".prompt input", card).onfocus = () => (answeringUntil = performance.now() + ANSWER_MS);
   $(".abort", card).onclick = () => act("abort", {}, "Not aborted");
   $(".resume", card).onclick = () => act("resume", {}, "Not resumed");
   $(".history", card).onclick = () => openHistory(card.site.serial);
@@ -100,7 +110,9 @@ function drawSite(card, site, simulated) {
   const testing = site.phase === "testing";
   const state = question ? "asking" : unit ? unit.verdict : site.phase;
   const [word, , shape, advice] = LOOKS[state];
+  if (site.phase === "ready" && card.site?.phase !== "ready") answeringUntil = 0; // a scan for it is due
   card.site = site;
+  card.classList.toggle("doubted", Boolean(unit) && card.doubted === unit.key);
   card.dataset.state = state;
   $(".panel", card).className = `panel ${state}${simulated ? " simulated" : ""}`;
   $(".word", card).style.setProperty("--letters", word.length + (shape ? 2 : 0));
@@ -173,14 +185,17 @@ function draw(state) {
   if (!(document.activeElement.matches("input") && document.activeElement.value)) aim();
 }
 
-// A scanner types wherever the focus is, so it belongs on an open question, or else on a free site.
+// A scanner types wherever the focus is, so it belongs on a free site. A single site's question takes it by itself.
+// With several sites, the operator must go to a question, or else a scan for another site would answer it.
 function aim() {
   if ($("#history").open) return;
   const all = [...cards.values()];
   const here = document.activeElement;
   const asking = all.filter((card) => card.site.question).map((card) => $(".prompt input", card));
   const free = all.filter(({ site }) => site.phase === "ready" && !site.stopped).map((card) => $(".scan input", card));
-  const wanted = asking.length ? asking : free.length ? free : all.map((card) => $(".scan input", card));
+  let wanted = free.length ? free : all.map((card) => $(".scan input", card));
+  const answering = asking.includes(here) && performance.now() < answeringUntil;
+  if (answering || (asking.length && all.length === 1)) wanted = asking;
   const tabbedTo = here.matches("button:focus-visible, a:focus-visible");
   if (!wanted.includes(here) && !tabbedTo) wanted[0]?.focus({ preventScroll: true });
 }

@@ -16,6 +16,7 @@ from hil.results.source import Filter, Results, attempts, bin_of
 HEAD, ALL_SITES = 1, 255
 NO_COUNT, NO_COORDINATE = 0xFFFFFFFF, -32768
 INVALID, ABORTED, NO_VERDICT, FAILED = 0x02, 0x20, 0x40, 0x80  # TEST_FLG
+ENDED_ABNORMALLY = 0x04  # PART_FLG
 _TEST_FLAGS = {"pass": 0, "fail": FAILED, "marginal": FAILED, "info": NO_VERDICT, "error": INVALID | NO_VERDICT}
 _PART_FLAGS = {"pass": 0, "fail": 0x08, "incomplete": 0x10, "error": 0x14, "aborted": 0x14}
 # Type, subtype, and the struct codes of the leading fields; `s` stands for a text with its length.
@@ -126,6 +127,8 @@ def _part(results: Results, unit: UnitRecord, attempt: int, tests: _Tests) -> It
             texts = ("", "", "", test.text, "", "", message)
             yield _record("FTR", test.number, HEAD, unit.site, flags, 0xFF, *[0] * 10, *texts, 255, 0)
     flags = _PART_FLAGS[unit.verdict] | (attempt > 1)
+    if unit.verdict == "fail" and (unit.finished is None or "aborted" in unit.about):
+        flags |= ENDED_ABNORMALLY
     seconds = unit.bench_seconds or (unit.finished or unit.started) - unit.started
     note = " ".join(filter(None, ["SIMULATED" * unit.simulated, unit.verdict, unit.failed]))
     counts = (min(tests.in_unit.total(), 0xFFFF), *bin_of(unit)[:2], NO_COORDINATE, NO_COORDINATE)
@@ -139,7 +142,8 @@ def _head(results: Results, filters: dict[str, Filter]) -> Iterator[bytes]:
         started = min(started, unit.started)
         about = {name: str(unit.about.get(name) or "") for name in ("operator", "version")}
         about["revision"] = str(unit.about.get("hashes", {}).get("plan", ""))
-        for name in ("plan", "lot", "station", "site", "simulated"):
+        about["lot"] = unit.lot.strip(" ")
+        for name in ("plan", "station", "site", "simulated"):
             seen[name].add(getattr(unit, name))
         for name, text in about.items():
             seen[name].add(text)

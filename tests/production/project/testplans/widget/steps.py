@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import time
 from pathlib import Path
 
@@ -18,6 +19,11 @@ def wait_for(name):
         time.sleep(0.01)
 
 
+def check_late(check, serial):
+    wait_for(f"release-{serial}")
+    check("vout", "3 V")
+
+
 @pytest.fixture
 def part(check):
     serial = check._ledger.record.serial
@@ -32,6 +38,10 @@ def test_first(bench, check, part):
     """Powered, with the site's own instruments only."""
     serial, act = part
     check("first", 1, min=0)
+    if "LOW" in act:
+        check("vout", "3 V")
+    if "LATE" in act:
+        threading.Thread(target=check_late, args=(check, serial), daemon=True).start()
     if "HOLD" in act:
         Path(f"holding-{serial}").touch()
         wait_for(f"release-{serial}")
@@ -46,7 +56,7 @@ def test_first(bench, check, part):
     if "ASK" in act:
         check("answer", len(bench.prompt("Is the <b>lamp</b> lit?")), min=3, max=3)
     if "PRINT" in act:
-        print("a word from the plan", flush=True)
+        print("a word from the plan: 5 Ω", flush=True)
     if "OVERDRIVE" in act:
         bench.supply("VIN", "9 V")
 
