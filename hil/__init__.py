@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hil.bench.bench import Bench as Bench
     from hil.errors import BenchError as BenchError
     from hil.errors import InputError as InputError
-    from hil.ftdi.i2c import NotAcknowledged as NotAcknowledged
+    from hil.errors import NotAcknowledged as NotAcknowledged
     from hil.results.load import load_results as load_results
     from hil.results.load import load_waveforms as load_waveforms
     from hil.run.script import open_bench as open_bench
@@ -42,7 +42,7 @@ _HOMES = {
     "open_bench": "run.script",
     "BenchError": "errors",
     "InputError": "errors",
-    "NotAcknowledged": "ftdi.i2c",
+    "NotAcknowledged": "errors",
     "Reading": "spec.reading",
 }
 __all__ = list(_HOMES)

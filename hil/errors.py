@@ -35,6 +35,10 @@ class StoreError(HilError):
     """A result could not be stored, so testing must stop."""
 
 
+class NotAcknowledged(AssertionError):
+    """An I2C target refused its address or a byte. Like a failed `assert`, it fails the part."""
+
+
 def instrument_called(role: str) -> str:
     names = {"smu": "an SMU", "dmm": "a DMM", "load": "an electronic load", "ftdi": "an FT232H"}
     if role[-1].isdigit() or "_" in role:

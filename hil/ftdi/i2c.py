@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Literal, NamedTuple
 
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, InputError, NotAcknowledged
 from hil.ftdi.adapter import Adapter
 from hil.ftdi.i2c_wire import Bus, Stuck, Timing, Wire
 from hil.ftdi.program import Runner, bits_of, word_of
@@ -16,10 +16,6 @@ _WRITE, _READ = 0, 1
 _ACK, _NACK = 0, 1
 
 Order = Literal["big", "little"]
-
-
-class NotAcknowledged(AssertionError):
-    """The target refused its address or a byte. Like a failed `assert`, it fails the part."""
 
 
 class _Outcome(NamedTuple):

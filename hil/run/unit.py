@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from hil.errors import BenchError, HilError, InputError, Lacking, StoreError, users_line
+from hil.errors import BenchError, HilError, InputError, Lacking, NotAcknowledged, StoreError, users_line
 from hil.results.records import TestRecord, UnitRecord
 from hil.results.store import Store
 from hil.run.checks import Check
@@ -91,7 +91,7 @@ class Unit:
             self.note(Trouble.FAULT, str(error))
         elif type(error).__name__ in ("Skipped", "SkipTest"):
             self.note_skip()
-        elif is_judgement(error):
+        elif is_judgement(error) or isinstance(error, NotAcknowledged):
             self.note(Trouble.FAILURE, f"{self.test}: {error}")
         elif is_timeout(error):  # it may have struck in the middle of a message to an instrument
             self._timed_out, self.troubles.stopped = True, self.troubles.stopped or str(error)
