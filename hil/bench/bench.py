@@ -87,11 +87,17 @@ class Bench:
 
     def voltage(self, pin: str, *, within: Value | None = None, over: Value = 0.0) -> Reading:
         """A pin's DC voltage. `within` is the uncertainty needed, and `over` the least time to average."""
-        return self._parts.volts.one(pin, _optional(within, "V"), number(over, "s"))
+        need, seconds = _optional(within, "V"), number(over, "s")
+        return self._under_best_load(pin, self._parts.volts.one(pin, need, seconds), need, seconds)
 
     def voltages(self, pins: Sequence[str], *, within: Value | None = None) -> list[Reading]:
         """Several pins, in one scan of the mainframe's own DMM where the fixture and the mainframe allow it."""
-        return self._parts.volts.several(pins, _optional(within, "V"))
+        need = _optional(within, "V")
+        found = self._parts.volts.several(pins, need)
+        return [self._under_best_load(pin, reading, need) for pin, reading in zip(pins, found, strict=True)]
+
+    def _under_best_load(self, pin: str, reading: Reading, within: float | None, over: float = 0.0) -> Reading:
+        return self._parts.volts.one(pin, within, over) if self._parts.resistors.refit(pin, reading) else reading
 
     def settled(self, pin: str, band: Value, timeout: Value = "1 s") -> Reading:
         """A pin's voltage once it has moved by less than `band` while the time since the first reading doubled."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hil.analysis.waveform import Waveform
-from hil.safety.signals import Interrupts
+from hil.safety.signals import Interrupts, discard_typed_ahead
 from hil.spec.reading import Reading
 
 
@@ -31,6 +31,7 @@ class Keyboard(Journal):
 
     def ask(self, text: str) -> str | None:
         with self._interrupts.paused():
+            discard_typed_ahead()
             try:
                 return input(f"{text} ")
             except EOFError:

@@ -19,6 +19,7 @@ from hil.visa.source import Source
 
 RATINGS = (0.25, 0.5, 1, 2, 3, 5, 10)  # watts; a resistor is run at half its rating at most
 MEASURED = 0.02  # the share by which a rail that was measured may move under its load
+NEAR_LIMIT = 0.15  # of the width of a rail's limits
 FARTHEST = 2.0  # the factor by which the current may differ from the one asked for
 
 
@@ -29,36 +30,78 @@ class Span(NamedTuple):
     high: float
 
 
+class _Load(NamedTuple):
+    amps: float  # as asked for
+    allowed: Span
+    volts: Span  # the rail for which the resistor was chosen
+    window: Span | None  # the rail's limits, if a row gives them
+
+
 class Resistors:
     def __init__(
         self, plan: Plan, rig: Rig, hands: Hands, settling: Settling, sources: Sources, voltmeter: Voltmeter
     ) -> None:
-        self._rows, self._rig, self._hands = plan.limits.rows, rig, hands
+        self._rows, self._chip, self._rig, self._hands = plan.limits.rows, plan.chip, rig, hands
         self._settling, self._sources, self._voltmeter = settling, sources, voltmeter
-        self._asked: dict[str, float] = {}
+        self._loads: dict[str, _Load] = {}
 
     def __contains__(self, pin: str) -> bool:
         return pin in self._hands.resistors
 
     def asked(self) -> dict[str, float]:
         """As conditions."""
-        return {f"I_{pin}": self._asked[pin] for pin in self._hands.resistors}
+        return {f"I_{pin}": self._loads[pin].amps for pin in self._hands.resistors}
 
     def load(self, pin: str, amps: float, toward: float, present: Values) -> None:
-        """With the standard value that comes nearest, while any good part's current stays inside the rows' ranges."""
+        """With the standard value that comes nearest, while any good part's current stays inside the rows' ranges.
+
+        A row gives the rail's voltage, since the rail may not be on yet. With no such row the DMM does.
+        """
         self._sources.stood_in = True
         if toward:
             raise Lacking("smu", f"to load {pin} towards {format_quantity(toward, 'V')}")
         if pin in self._sources.applied:
             self._sources.release(pin)
         rows = self._rows_about(pin, present)
-        volts = self._rail(pin, amps, rows, present)
-        ohms = _choose(abs(amps), volts, _allowed(f"I_{pin}", amps, rows))
-        watts = [rating for rating in RATINGS if ohms and rating >= 2 * volts.high**2 / ohms]
-        if not (ohms and watts):
+        limits = next(filter(None, (_window(row, present) for row in rows if pin in row.pins)), None)
+        ends = limits or _around(self._live_rail(pin))
+        if ends[0] * amps < 0:
+            raise Lacking("smu", f"to drive a current into {pin}")
+        volts = Span(*sorted(map(abs, ends)))
+        if not self._fit(pin, _Load(amps, _allowed(f"I_{pin}", amps, rows), volts, volts if limits else None)):
             raise Lacking("smu", f"since no resistor draws {format_quantity(amps, 'A')} from {pin}")
-        self._asked[pin], self._hands.resistors[pin] = amps, Resistor(ohms, watts[0])
+
+    def refit(self, pin: str, reading: Reading) -> bool:
+        """Choose again for the voltage that was read, where the first choice could decide the verdict.
+
+        That is so near a limit, where a weak rail draws less than it should, and for a rail that has moved since it
+        was measured. Returns whether the resistor has changed.
+        """
+        if pin not in self or not reading.valid or abs(reading.value) < DEAD:
+            return False
+        load, volts = self._loads[pin], abs(reading.value)
+        if load.volts != load.window and load.volts.low <= volts <= load.volts.high:
+            return False
+        if window := load.window:
+            margin = min(volts - window.low, window.high - volts)
+            if not 0 <= margin < NEAR_LIMIT * (window.high - window.low):
+                return False
+        before = self._hands.resistors[pin].ohms
+        near = Span(*_around(volts, TOLERANCE / 2 if load.window else MEASURED))
+        return self._fit(pin, load._replace(volts=near)) and self._hands.resistors[pin].ohms != before
+
+    def _fit(self, pin: str, load: _Load) -> bool:
+        ohms = _choose(abs(load.amps), load.volts, load.allowed)
+        if not ohms or (least := 2 * load.volts.high**2 / ohms) > RATINGS[-1]:
+            return False
+        # If it can, the resistor also survives a bad part, whose pin goes to its rating.
+        rated = self._chip.pins.get(pin)
+        tops = [abs(f.constant or 0.0) for f in (rated.max if load.amps > 0 else rated.min)] if rated else []
+        wanted = min(max(least, max(tops, default=0.0) ** 2 / ohms), RATINGS[-1])
+        self._loads[pin] = load
+        self._hands.resistors[pin] = Resistor(ohms, next(watts for watts in RATINGS if watts >= wanted))
         self._settling.changed()
+        return True
 
     def release(self, *pins: str) -> None:
         for pin in pins:
@@ -76,18 +119,12 @@ class Resistors:
                     found.append(row)
         return found
 
-    def _rail(self, pin: str, amps: float, rows: list[Row], present: Values) -> Span:
-        """What a good part gives: from a row, since the rail may not be on yet, and else from the DMM."""
-        ends = next(filter(None, (_window(row, present) for row in rows if pin in row.pins)), None)
-        if not ends:
-            volts = float(self._voltmeter.latest(pin))
-            if abs(volts) < DEAD:
-                why = f"{pin} is at 0 V and no row gives its voltage, so no load resistor can be chosen"
-                raise InvalidReading(Reading.missing("A", why))
-            ends = (volts * (1 - MEASURED), volts * (1 + MEASURED))
-        if ends[0] * amps < 0:
-            raise Lacking("smu", f"to drive a current into {pin}")
-        return Span(*sorted(map(abs, ends)))
+    def _live_rail(self, pin: str) -> float:
+        volts = float(self._voltmeter.latest(pin))
+        if abs(volts) < DEAD:
+            why = f"{pin} is at 0 V and no row gives its voltage, so no load resistor can be chosen"
+            raise InvalidReading(Reading.missing("A", why))
+        return volts
 
     def current(self, pin: str) -> Reading:
         """Out of the pin, from its voltage."""
@@ -114,6 +151,10 @@ class Resistors:
         if most < watts * (1 - 5 * TOLERANCE):
             taken, given = (format_quantity(value, "W", 2) for value in (watts, most))
             raise BenchError(f"the load resistor is not on {pin}: it would take {taken}, and the supplies give {given}")
+
+
+def _around(volts: float, share: float = MEASURED) -> tuple[float, float]:
+    return volts * (1 - share), volts * (1 + share)
 
 
 def _window(row: Row, present: Values) -> tuple[float, float] | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from hil.bench.rig import Rig
 from hil.bench.routes import Routes
 from hil.bench.settling import Settling
 from hil.bench.sources import Sources
-from hil.errors import InputError
+from hil.errors import InputError, Lacking
 from hil.spec.fixture import Port
 from hil.spec.reading import InvalidReading, Reading, Value, number
 from hil.visa.scope.base import NoTrigger, Scope, Shot, Vertical
@@ -47,7 +48,9 @@ class Probes:
         self._routes.route({terminal: pin for pin, terminal in terminals.items()})
         self._settling.wait()
         try:
-            waveforms = scope.capture(shot, stimulus, trigger is None, request.timeout)
+            waveforms = scope.capture(
+                shot, stimulus and partial(self._stimulate, stimulus), trigger is None, request.timeout
+            )
         except NoTrigger as error:
             if trigger is None or trigger in self._fixture.logic or trigger in self._sources.applied:
                 raise
@@ -58,6 +61,12 @@ class Probes:
         if trouble.problem:
             return [replace(waveform, problem=trouble.problem) for waveform in waveforms]
         return waveforms
+
+    def _stimulate(self, stimulus: Callable[[], object]) -> None:
+        before = dict(self._routes.hands.resistors)
+        stimulus()
+        if self._routes.hands.resistors != before:
+            raise Lacking("smu", "to step a load while the scope is armed")
 
     def _terminals(self, pins: Collection[str]) -> dict[str, Port]:
         """A channel of one scope for each pin."""

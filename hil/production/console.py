@@ -7,7 +7,6 @@ from hil.production.streak import first_line
 from hil.results.records import UnitRecord
 from hil.run.observer import Observer
 from hil.run.terminal import Terminal, simulated_mark
-from hil.safety.signals import discard_typed_ahead
 
 
 class Console(Observer):
@@ -16,7 +15,6 @@ class Console(Observer):
         self._terminal, self._sites, self._capture = Terminal(brief=True), sites, capture
         self._noticed: set[str] = set()
         self._lock = threading.Lock()
-        self._asked = False
 
     def say(self, text: str, word: str = "") -> None:
         with self._lock:
@@ -39,21 +37,14 @@ class Console(Observer):
 
     def ask(self, text: str) -> str | None:
         if not self._capture:
-            return self._ask(text)
+            return self._terminal.ask(text)
         with self._capture.global_and_fixture_disabled():
             self._capture.suspend_global_capture(in_=True)
             try:
-                return self._ask(text)
+                return self._terminal.ask(text)
             finally:  # only resuming takes the keyboard back
                 self._capture.resume_global_capture()
                 self._capture.suspend_global_capture()
-
-    def _ask(self, text: str) -> str | None:
-        """A scan that came too soon would answer a prompt, or have the last part tested under the next serial."""
-        if self._asked and discard_typed_ahead():
-            self.notice("what was typed or scanned before this question was NOT used")
-        self._asked = True
-        return self._terminal.ask(text)
 
     def ask_for_site(self, site: int, text: str) -> str | None:
         """While another site is in use. Its scans come by the same keyboard, so an answer must name its site."""

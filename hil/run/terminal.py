@@ -9,6 +9,7 @@ from hil.results.records import CheckRecord, TestRecord
 from hil.results.report.unit import time_spent
 from hil.run.observer import Observer
 from hil.run.unit import Unit
+from hil.safety.signals import discard_typed_ahead
 
 _COLOURS = {"pass": "green", "fail": "red", "info": "dim"}
 
@@ -29,6 +30,8 @@ class Terminal(Observer):
         self.brief, self._bar = brief, bar and not brief
         self._out = sys.stdout  # during a unit, what goes to `sys.stdout` is kept as the plan's output
         self._counts: Counter[str] = Counter()
+        self._counted: list[CheckRecord] = []
+        self._asked = False
         self._progress: Any = None
         self._console: Any = None
         if sys.stdout.isatty():
@@ -56,7 +59,11 @@ class Terminal(Observer):
                 self._progress.stop()
 
     def ask(self, text: str) -> str | None:
+        """An Enter or a scan that came too soon would confirm a move that was never made, or name the wrong part."""
         self.make_way()
+        if self._asked and discard_typed_ahead():
+            self.notice("what was typed or scanned before this question was NOT used")
+        self._asked = True
         try:
             with redirect_stdout(self._out):
                 return input(f"{printable(text)} ")
@@ -84,6 +91,7 @@ class Terminal(Observer):
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         self._counts.update(check.outcome for check in checks)
+        self._counted = checks
         hidden = test.outcome == "pass" if self._console else False
         if not (self.brief or hidden or (test.outcome == "skipped" and unit.troubles.stopped)):
             self.say(test.name + "".join(f"\n         {line}" for line in test.message.splitlines()[:12]), test.outcome)
@@ -92,10 +100,12 @@ class Terminal(Observer):
         self.make_way()
         self._progress = None
         record = unit.record
-        counts = ", ".join(f"{count} {word}" for word, count in sorted(self._counts.items()))
+        if unit.ledger.checks is not self._counted:  # a test was cut short
+            self._counts.update(check.outcome for check in unit.ledger.checks)
+        counts = ", ".join(f"{count} {word}" for word, count in sorted(self._counts.items())) or "no checks"
         if moves := record.about.get("moves"):
             counts += f"; {moves} moves by hand"
-        line = f"{record.plan} {record.serial}{simulated_mark(record.simulated)}: {counts or 'no checks'}"
+        line = f"{record.plan} {record.serial}{simulated_mark(record.simulated)}: {counts}"
         self.say(line + (f"; {record.reason.splitlines()[0]}" if record.reason else ""), record.verdict)
         if not self.brief and record.bench_seconds:
             self.say(f"       bench time {time_spent(record)}")

@@ -79,7 +79,7 @@ class _Cutter:
         return 0 <= step.voltage <= channel.volts and step.limit <= channel.amps and port not in self.whole.reversed
 
     def _ammeter(self, ammeter: Ammeter | None) -> Ammeter | None:
-        if not ammeter or "dmm" not in self.station.instruments:
+        if not ammeter:
             return None
         if self.has(ammeter.insert) and self.has(ammeter.bypass):
             return ammeter
@@ -119,6 +119,8 @@ class _Cutter:
         if pins := [step.pin for step in power if not self.has(step.source)]:
             roles = sorted({step.source.role for step in power if step.pin in pins})
             causes.append(f"{len(power)} supply channels, and none is left for {', '.join(pins)} ({', '.join(roles)})")
+        if "dmm" in self.whole.roles and "dmm" not in self.station.instruments:
+            causes.append("a DMM, which also proves that each lead is on its pin")
         lines = [port for _, port in [*self.whole.lines(), *self.whole.relays()] if port.kind == "ftdi"]
         if adapters := sorted({port.role for port in lines if not self.has(port)}):
             causes.append(f"an FT232H for its logic pins ({', '.join(adapters)})")

@@ -90,13 +90,31 @@ def test_the_simulated_operator_objects_to_a_live_lead_and_an_open_supply(bench)
 
 
 def test_a_resistor_keeps_any_good_part_inside_the_rows_range(bench, moves):
-    """3.366 V / 100 mA / 0.99 is 34.0 ohm, and 3.234 V / 1 mA / 1.01 is 3.2 kohm."""
+    """3.366 V / 100 mA / 0.99 is 34.0 ohm, which takes 1.06 W at OUT's 6 V. 3.234 V / 1 mA / 1.01 is 3.2 kohm."""
     bench.drive("EN", 1)
     bench.load("OUT", "100 mA")
     assert bench.current("OUT").value == pytest.approx(-3.3 / 34, rel=0.015)
     bench.load("OUT", "1 mA")
     bench.wait(0)
-    assert moves[1] == "Put 34 ohm (1 %, 1 W) between OUT (pin 5) and GND" and "put 3.16 kohm" in moves[-1]
+    assert moves[1] == "Put 34 ohm (1 %, 2 W) between OUT (pin 5) and GND" and "put 3.16 kohm" in moves[-1]
+
+
+def test_the_resistor_is_chosen_again_for_a_rail_that_has_moved(by_hand):
+    (by_hand() / "limits.csv").write_text("id,max,unit\nnothing,1,V\n")
+    with pytest.warns(UserWarning), package.open_bench(by_hand(), sim=True) as bench:
+        bench.drive("EN", 1)
+        bench.load("OUT", "50 mA")
+        bench._parts.rig.backend.world.insert("1", {"vout": 4.5}, [])
+        bench.voltage("OUT")
+        assert -0.05 < bench.current("OUT").value < -0.047
+
+
+def test_a_load_step_under_the_scope_needs_an_smu(hil, by_hand, tmp_path):
+    with (tmp_path / "fixtures/regulator.toml").open("a") as file:
+        file.write('scope = { OUT = "hand" }\n')
+    step = "lambda: bench.load('OUT', '0.1 A')"
+    by_hand(f"def test_a(bench):\n    bench.capture({{'OUT': 0.2}}, 1e-3, trigger='OUT', stimulus={step})")
+    assert "needs an SMU, to step a load" in hil("run", "regulator", "--sim").stdout
 
 
 def test_standard_values():

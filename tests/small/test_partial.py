@@ -34,6 +34,7 @@ def test_the_adm8840_in_production(hil, small, stored):
     ("flaw", "row"),
     [
         ("--set=vout_5v=5.3V", "vout_5v"),  # which also takes the resistor's current past 5 mA
+        ("--set=vout_p15=14.38V", "vout_p15"),  # 13.97 V at 100 uA, but above 14 V at the first resistor's 87 uA
         ("--defect=dead_negative_rail", "vout_n15"),
         ("--defect=weak_5v", "vout_5v"),
         ("--set=icc_shutdown=7uA", "icc_shutdown"),
@@ -107,3 +108,10 @@ def test_the_small_hook_up(hil, small, tmp_path):
     assert "dmm.1 by hand" in said and "passes a jumper" in said and "1 % resistor" in said
     assert not any(word in said + (tmp_path / "small.svg").read_text(encoding="utf-8") for word in ("smu", "mux"))
     assert "--partial" in hil("wiring", "adm8840", "--station", small).stderr
+
+
+def test_a_station_with_no_dmm_is_told_so(hil, small, tmp_path):
+    text = small.read_text()
+    (tmp_path / "none.toml").write_text(text[: text.index("[dmm]")] + text[text.index("[supply]") :])
+    done = hil("run", "adm8840", "--sim", "--like", "none.toml", "--partial")
+    assert done.returncode == 3 and "no test can run: the part needs a DMM" in done.stdout

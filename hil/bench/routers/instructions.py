@@ -7,7 +7,10 @@ from hil.spec.fixture import GROUND, Fixture, Port
 from hil.spec.hands import Resistor
 from hil.spec.units import format_quantity
 
-HOOK_UP = "Wire the part as hil wiring shows, with its jumpers at rest and no loose lead or load on it"
+HOOK_UP = (
+    "Wire the part as hil wiring shows, with its jumpers at rest and no loose lead or load on it. "
+    "See that the DMM's red lead is in HI, and not in the current input"
+)
 
 
 class Place(NamedTuple):
