@@ -18,12 +18,17 @@ def _say(text: str) -> None:
         print(text, flush=True)
 
 
+def _say_stress(text: str) -> None:
+    _say(f"stress: {text}")
+
+
 @with_settings("like", "partial", "seed", "set", "defect", "option")
 def command(
     plan: OnePlan,
     station_out: Annotated[Path, typer.Option(metavar="FILE", help="The station file to write once it is ready.")],
     settings: Settings,
     chamber: Annotated[bool, typer.Option("--chamber", help="Add a temperature chamber.")] = False,
+    link: Annotated[str, typer.Option(metavar="KIND", help="socket, vxi11, hislip or serial.")] = "socket",
 ) -> None:
     """Serve a simulated bench on loopback, in real time."""
     from hil.run.run import Run
@@ -44,9 +49,7 @@ def command(
     if served.has_chip and (why := run.cannot_power(served)):
         raise InputError(f"{served.name} {why}")
     changes = settings.changes(served)
-    bench = ServedBench(
-        served, run.station, settings.seed, changes, settings.defect, chamber, lambda text: _say(f"stress: {text}")
-    )
+    bench = ServedBench(served, run.station, settings.seed, changes, settings.defect, chamber, _say_stress, link)
     interrupts = Interrupts()
     with interrupts.shield(), bench:
         interrupts.install()

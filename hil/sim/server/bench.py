@@ -1,4 +1,4 @@
-"""A simulated bench on loopback sockets, in real time.
+"""A simulated bench on loopback ports or pseudo-terminals, in real time.
 
 The virtual clock is brought up to the wall clock before each message, and a reply waits until the wall clock has
 reached the virtual time at which it was ready. So to the chip a slow server looks just like a slow host.
@@ -19,13 +19,17 @@ from typing import Any, NamedTuple, Self
 from hil.errors import InputError, suggest
 from hil.sim.models import simulated_model
 from hil.sim.operator import SimulatedOperator
+from hil.sim.server.adapter import UsbPort
 from hil.sim.server.faults import Fault
 from hil.sim.server.hands import HandsPort
-from hil.sim.server.ports import HOST, Listener, ScpiPort, UsbPort
+from hil.sim.server.links import port_for
+from hil.sim.server.ports import HOST, Port
 from hil.sim.world import DEFAULT_MODELS, World
 from hil.spec.fixture import HAND, kind_of
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles, Station
+
+_HEADING = "# Written by hil sim. These addresses last as long as that process does."
 
 
 class Switched(NamedTuple):
@@ -46,14 +50,17 @@ class ServedBench:
         defects: Collection[str] = (),
         chamber: bool = False,
         tell: Callable[[str], object] = lambda _: None,
+        link: str = "socket",
     ) -> None:
         if not plan.has_chip:
             raise InputError(f"{plan.folder}: the simulator needs a chip.toml and a model here")
         self._like, self._tell = like or Station(), tell
-        self.models = {role: self._model(plan, role) for role in [*plan.fixture.roles, *["chamber"] * chamber]}
+        self._port = port_for(link)
+        roles = [*plan.fixture.roles, "chamber"] if chamber else plan.fixture.roles
+        self.models = {role: self._model(plan, role) for role in roles}
         self.world = World(plan, self.models, seed)
         self.world.insert("SIM-0001", changes or {}, defects)
-        self.ports: dict[str, Listener] = {}
+        self.ports: dict[str, Port] = {}
         self.switched: deque[Switched] = deque(maxlen=10_000)
         self.stresses: deque[str] = deque(maxlen=1000)
         self.crash: Exception | None = None  # what a model or a simulated instrument raised
@@ -87,7 +94,7 @@ class ServedBench:
         asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
     async def _start(self) -> None:
-        self.ports |= {role: ScpiPort(one, self, self._crashed) for role, one in self.world.instruments.items()}
+        self.ports |= {role: self._port(one, self, self._crashed) for role, one in self.world.instruments.items()}
         self.ports |= {role: UsbPort(one, self, self._crashed) for role, one in self.world.adapters.items()}
         if self.world.fixture.by_hand:
             self.ports[HAND] = HandsPort(SimulatedOperator(self.world), self, self._crashed)
@@ -161,7 +168,7 @@ class ServedBench:
     def write_station(self, path: Path, slack: float = 2.0) -> Path:
         """The file appears whole, so whoever sees it may connect. The slack is for a busy machine."""
         like = self._like
-        lines = ["# Written by hil sim. These addresses last as long as that process does."]
+        lines = [_HEADING]
         lines += ['name = "simulator"', "simulated = true", f'acceptance = "{like.acceptance}"']
         lines += [f"ambient = {like.ambient:g}", f'slack = "{slack:g} s"']
         if HAND in self.ports:
@@ -169,6 +176,7 @@ class ServedBench:
         for role, model in self.models.items():
             lines += ["", f"[{json.dumps(role, ensure_ascii=False) if not role.isascii() else role}]"]
             lines += [f"model = {json.dumps(model)}", f'resource = "{self.ports[role].address}"']
+            lines += [f"{key} = {value}" for key, value in self.ports[role].entry.items()]
         _make_way(path)
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:
@@ -182,10 +190,14 @@ class ServedBench:
         return path
 
 
+def _is_replaceable(text: bytes) -> bool:
+    return not text.strip() or HOST.encode() in text or (_HEADING.encode() in text and b"hil-sim-" in text)
+
+
 def _make_way(path: Path) -> None:
     """Remove the station file of an earlier server, but never a real station's, or anything else."""
     try:
-        if path.exists() and (not path.is_file() or ((old := path.read_bytes()).strip() and HOST.encode() not in old)):
+        if path.exists() and not (path.is_file() and _is_replaceable(path.read_bytes())):
             raise InputError(f"{path}: exists, and hil sim did not write it; name another file")
         path.unlink(missing_ok=True)
     except OSError as error:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+PARTIAL = 7  # bytes: enough to leave a tail such as 000E-03, which is a number too
 # These strike one message.
 ONCE = {
     "none": "nothing, so that `then` can act at a chosen moment",
@@ -54,12 +55,15 @@ def without(message: str, ignored: str) -> str:
     return ";".join(unit for unit in message.split(";") if "?" in unit or not re.search(ignored, unit))
 
 
-def reshaped(reply: bytes, kinds: dict[str, Fault]) -> bytes:
-    """A block, as the faults leave it."""
+def reshaped(reply: bytes, kinds: dict[str, Fault], end: bytes) -> bytes:
+    """A reply with this link's terminator, and a block as the faults leave it."""
+    if not reply:
+        return reply
+    reply = reply.removesuffix(b"\n")
     if header := re.match(rb"#([1-9])", reply):
         start = 2 + int(header[1])
         if "newlines" in kinds:
             reply = reply[:start].ljust(len(reply), b"\n")
         if "no_lf" in kinds:
-            reply = reply[:-1]
-    return reply
+            return reply
+    return reply + end

@@ -17,7 +17,7 @@ _PATIENCE = 10.0  # seconds
 
 class HandsPort(Listener):
     kinds = set[str]()
-    address_form = "sim://{}:{}"
+    address_form = "sim://{host}:{port}"
 
     def __init__(self, operator: SimulatedOperator, time: RealTime, crashed: Callable[[Exception], None]) -> None:
         super().__init__(time, crashed)
