@@ -19,6 +19,7 @@ class Backend(ABC):
 
     def __init__(self, station: Station, clock: Clock) -> None:
         self.station, self.clock = station, clock
+        self.link_clock = clock  # for the pauses that a link needs, which are no part of a recording
 
     def claim(self, names: Iterable[str]) -> None:  # noqa: B027
         """Keep other runs off these instruments."""

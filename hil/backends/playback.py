@@ -16,6 +16,7 @@ from pyvisa.util import LibraryPath
 from hil.backends.base import Backend, Operator
 from hil.backends.tape_file import Event, clean, read_events
 from hil.errors import BenchError
+from hil.sim.clock import VirtualClock
 from hil.sim.usb import Backend as UsbLibrary
 from hil.spec.hands import Move
 from hil.spec.station import Station
@@ -184,7 +185,7 @@ class _Adapter(UsbLibrary):
 class Playback(Backend):
     def __init__(self, station: Station, player: Player) -> None:
         super().__init__(station, player)
-        self._player = player
+        self._player, self.link_clock = player, VirtualClock()
         # Set when the readings are judged by other limits. The bench looks into a failure, and must do as it did.
         self.went_wrong: bool | None = None
         # pyvisa keeps one library for each path, so every replay takes a path of its own.

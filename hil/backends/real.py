@@ -12,6 +12,9 @@ from hil.safety.locks import canonical, lock_path
 from hil.spec.clock import WallClock
 from hil.spec.hands import Move
 from hil.spec.station import Station
+from hil.transport.pyvisa_py import open_within
+
+OPEN_TIME = 2.0  # seconds for an instrument to accept a connection
 
 
 class Real(Backend):
@@ -20,6 +23,7 @@ class Real(Backend):
     def __init__(self, station: Station) -> None:
         super().__init__(station, WallClock())
         self._manager: Any = None
+        self._opened: set[str] = set()
         self._locks: list[Any] = []
 
     def claim(self, names: Iterable[str]) -> None:
@@ -40,7 +44,11 @@ class Real(Backend):
             import pyvisa
 
             self._manager = pyvisa.ResourceManager(self.station.visa)
-        return self._manager.open_resource(self.station.entry(name).resource, open_timeout=2000)
+        address = self.station.entry(name).resource
+        if name in self._opened:  # a part may be powered by now
+            return open_within(self._manager, address, OPEN_TIME + self.station.slack)
+        self._opened.add(name)
+        return self._manager.open_resource(address, open_timeout=int(OPEN_TIME * 1000))
 
     def device(self, name: str) -> Any:
         address = self.station.entry(name).resource

@@ -41,7 +41,7 @@ class LifeCycle:
         safe = False
         with self.parts.interrupts.shield():
             try:
-                if self._connected and (thorough or self.parts.sources.applied):
+                if self._connected and (thorough or self.parts.sources.applied or self.parts.routes.in_doubt):
                     self.make_safe(thorough=True)
                 safe = True
             finally:

@@ -28,6 +28,8 @@ class Power:
     def on(self) -> None:
         sources = self._sources
         sources.interlock.allow_sequence(self.nominal)
+        if self._routes.in_doubt:
+            self.off()
         if not sources.applied:
             self._rig.ready()
         for step in self._fixture.power:
@@ -72,12 +74,12 @@ class Power:
             live = {applied.terminal for applied in sources.applied.values()}
             supplies = [step.source for step in self._fixture.down_order if step.source in live]
             for port in self._other_outputs(supplies, thorough):
-                failures.attempt(port.role, partial(self._other_off, port))
+                failures.attempt_output(port, partial(self._other_off, port))
             self._on_each_adapter(self._lines.unpower)
             for port in supplies:
-                failures.attempt(port.role, partial(self._supply_off, port, last=port == supplies[-1]))
+                failures.attempt_output(port, partial(self._supply_off, port, last=port == supplies[-1]))
             self._on_each_adapter(self._lines.drive_outputs_again)
-            if thorough or self._routes.closed or self._fixture.by_hand:
+            if thorough or self._routes.in_doubt or self._routes.closed or self._fixture.by_hand:
                 for role, router in self._routes.routers.items():
                     failures.attempt(role, router.open_all)
             sources.applied = {
@@ -85,10 +87,25 @@ class Power:
             }
             sources.switches, self.is_on = set(), False
             self._settling.changed()
-            self._routes.forget()
+            stuck = [role for role in self._routes.routers if role in failures.by_role]
+            self._routes.forget(stuck)
             self._rig.end_turn()
         if failures.by_role:
-            raise BenchError("an output may still be on: " + "; ".join(map(str, failures.by_role.values())))
+            causes = map(str, failures.by_role.values())
+            raise BenchError("; ".join([*self._still_on(failures.outputs), *self._still_closed(stuck), *causes]))
+
+    def _still_on(self, ports: list[Port]) -> list[str]:
+        """With the pin of each that the run had switched on."""
+        if not ports:
+            return []
+        pins = {one.terminal: pin for pin, one in self._sources.applied.items()}
+        names = [f"{port} ({pins[port]})" if port in pins else str(port) for port in sorted(ports)]
+        return [f"an output may still be on: {', '.join(names)}"]
+
+    def _still_closed(self, roles: list[str]) -> list[str]:
+        if relays := [str(port) for role in roles for port in self._routes.maybe_closed(role)]:
+            return [f"a relay may still be closed: {', '.join(relays)}"]
+        return [f"{role} did not confirm that every relay is open, though this run left none closed" for role in roles]
 
     def _other_outputs(self, supplies: list[Port], thorough: bool) -> list[Port]:
         """Those that are ours to switch off, in the order that the ratings allow."""
@@ -121,6 +138,12 @@ class _Failures:
 
     def __init__(self) -> None:
         self.by_role: dict[str, BenchError] = {}
+        self.outputs: list[Port] = []  # those that were not read back as off
+
+    def attempt_output(self, port: Port, action: Callable[[], None]) -> None:
+        self.attempt(port.role, action)
+        if port.role in self.by_role:
+            self.outputs.append(port)
 
     def attempt(self, role: str, action: Callable[[], None]) -> None:
         if role in self.by_role:

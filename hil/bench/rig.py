@@ -59,7 +59,8 @@ class Rig:
                 self.adapters[role] = Adapter(name, entry.resource, partial(backend.device, name), self.clock)
             else:
                 profile = profiles.of(self.station, name)
-                link = Link(name, profile, entry.resource, partial(backend.resource, name), self.station.slack)
+                connect = partial(backend.resource, name)
+                link = Link(name, profile, entry.resource, connect, self.station.slack, entry, backend.link_clock)
                 instrument = self.instruments[role] = instrument_for(profile)(link, self.clock, self.station.mains)
                 if isinstance(instrument, Scope):
                     instrument.probe = entry.probe
@@ -139,13 +140,13 @@ class Rig:
             instrument = self.instruments[port.role]
             commands = instrument.lines("off", channel=port.channel) + instrument.lines("on?", channel=port.channel)
             is_on = list(instrument.profile.replies.get("on?", ("1", "ON")))
-            steps.append(Step(instrument.link.address, commands, is_on, instrument.profile.timing.get("settle", 0.0)))
+            settle = instrument.profile.timing.get("settle", 0.0)
+            steps.append(Step(instrument.link.endpoint, f"{port} may still be on", commands, is_on, settle))
         own = {canonical(self.instruments[p.role].link.address) for p in self.outputs() if p.role not in self.shared}
-        for (
-            mux
-        ) in self.instruments.values():  # a closed relay would leave this part on the instruments that sites share
-            if self.shared and isinstance(mux, Mux):
-                steps.append(Step(mux.link.address, [*mux.lines("open_all"), "*OPC?"], [], 0.0))
+        for role, mux in self.instruments.items():
+            if isinstance(mux, Mux):
+                commands = [*mux.lines("open_all"), "*OPC?"]
+                steps.append(Step(mux.link.endpoint, f"relays of {role} may still be closed", commands))
         locks = [lock_path(f"guardian {one}") for one in sorted(own)]
         shared = [self.instruments[role].link.address for role in self.shared]
         holder = str(self._turn.holder) if self._turn else ""

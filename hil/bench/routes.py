@@ -1,10 +1,16 @@
 """Which pin each instrument terminal is on. A terminal leaves one pin before it reaches the next."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from hil.bench.routers.base import Router
 from hil.bench.routers.hands import Hands
 from hil.spec.fixture import HAND, Ammeter, Fixture, Port
+
+
+class _Move(NamedTuple):
+    router: Router
+    opened: set[Port]
 
 
 class Routes:
@@ -14,7 +20,8 @@ class Routes:
         self._by_hand = fixture.by_hand
         self.closed: set[Port] = set()
         self.at: dict[Port, str] = {}  # terminals that a router holds on a pin
-        self._moving: list[Router] = []
+        self._unconfirmed: set[Port] = set()  # told to open, and not known to have
+        self._moving: list[_Move] = []
 
     def start(self, opened: Collection[Port] = (), closed: Collection[Port] = ()) -> None:
         """Start moving channels; `wait` sees them done."""
@@ -29,13 +36,18 @@ class Routes:
         self.closed = self.closed - set(opened) | set(closed)
         for role in roles:
             router = self.routers[role]
+            leaving = [port for port in opened if port.role == role]
             if role != HAND:
-                self._moving.append(router)
-            router.start([p.channel for p in opened if p.role == role], [p.channel for p in closed if p.role == role])
+                self._unconfirmed.update(leaving)
+            router.start([port.channel for port in leaving], [port.channel for port in closed if port.role == role])
+            if role != HAND:
+                self._moving.append(_Move(router, set(leaving)))
 
     def wait_for_relays(self) -> None:
         while self._moving:
-            self._moving.pop().wait()
+            move = self._moving.pop()
+            move.router.wait()
+            self._unconfirmed -= move.opened
 
     def wait(self) -> None:
         self.wait_for_relays()
@@ -89,8 +101,17 @@ class Routes:
         if inserts := [one.insert for one in self._fixture.ammeters.values() if one.insert in self.closed]:
             self.start(opened=inserts)
 
-    def forget(self) -> None:
-        """After every router has opened all that it can."""
+    @property
+    def in_doubt(self) -> bool:
+        """Whether a relay was told to open, and its router failed."""
+        return bool(self._unconfirmed.difference(*(move.opened for move in self._moving)))
+
+    def maybe_closed(self, role: str) -> list[Port]:
+        return sorted(port for port in self.closed | self._unconfirmed if port.role == role)
+
+    def forget(self, failed: Collection[str]) -> None:
+        """After every router has opened all that it can, but for those that `failed`."""
+        self._unconfirmed = {port for role in failed for port in self.maybe_closed(role)}
         self.closed = {port for port in self.closed if port.role == HAND and port.channel in self.hands.harmless}
         self.at = {t: pin for t, pin in self.at.items() if self._fixture.routes[t][pin] in self.closed}
         self._moving.clear()

@@ -93,6 +93,8 @@ class Replay(Observer):
             entry.calibration_due = None  # what was overdue then is among each unit's notes
             if self.header.sites > 1:  # sites take turns by address: not with real ones
                 entry.resource += " (replayed)"
+            if self.header.version == "0.1.0":  # it knew no link settings
+                entry.write_terminator, entry.read_terminator, entry.reset_pause = "LF", "LF", 0.0
         (folder / "instruments").mkdir()
         for model, text in self.header.profiles.items():
             name = re.sub(r"[^A-Z0-9+-]", "_", model.upper().replace(" ", ""))[:100]  # a profile is sought by its name

@@ -1,31 +1,50 @@
-"""A small process that switches the sources off if the run dies without doing so.
+"""A small process that switches the sources off and opens the relays if the run dies without doing so.
 
 It waits on a pipe from the run. The operating system closes that pipe however the run ends, on Windows too.
 """
 
+import io
 import json
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyvisa
+from filelock import FileLock
+
 from hil.errors import BenchError
 from hil.safety.signals import detached
+from hil.spec.clock import WallClock
+from hil.transport.connection import Broken, Connection, Silence
+from hil.transport.endpoint import Endpoint
+from hil.transport.identity import Identity
+from hil.transport.pyvisa_py import open_within
 
-# Seconds for each reply, round by round. The first is short, so that dead instruments do not hold up the rest.
-_ROUNDS = (0.3, 0.5, 1.5)
+
+class _Round(NamedTuple):
+    wait: float  # seconds before it
+    patience: float  # seconds for each reply
+
+
+# The first is short, so that dead instruments do not hold up the rest. By the second, one that takes a single
+# connection has seen the run's end. By the third, a USB device that dropped off the bus may be back.
+_ROUNDS = (_Round(0.0, 0.3), _Round(0.1, 0.5), _Round(1.5, 1.5))
+_OPENING = 0.6  # seconds that opening a link may take beyond a reply's
+_LONGEST_SETTLE = 0.1  # seconds that one output may hold up the next
 
 
 class Step(NamedTuple):
-    address: str
+    endpoint: Endpoint
+    otherwise: str  # what to tell the user if it cannot be confirmed
     commands: list[str]  # the last is a query
-    is_on: list[str]  # the replies to it that mean the output is still on
-    settle: float
+    is_on: Sequence[str] = ()  # the replies to it that mean the output is still on
+    settle: float = 0.0
 
 
 class Guardian:
@@ -36,7 +55,7 @@ class Guardian:
         self.lock = locks[0] if locks else ""
         # -P keeps the current folder off the import path, where a user's `hil` or `pyvisa` folder might be.
         command = [sys.executable, "-P", "-m", __name__]
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         try:
             self._process = subprocess.Popen(command, text=True, **pipes, **detached())
         except OSError as error:
@@ -64,35 +83,83 @@ class Guardian:
             self._process.communicate(timeout=10)
 
 
-def switch_off(manager: Any, steps: list[Step], seconds: float) -> list[Step]:
-    """One round, in order. Returns the steps that were not confirmed."""
+class _Contact:
+    """One round's connection to one instrument. One that does not answer still gets its commands."""
 
-    def connect(address: str) -> Any:
-        with suppress(Exception):
-            resource = manager.open_resource(address, open_timeout=int(seconds * 1000), timeout=seconds * 1000)
-            resource.read_termination = resource.write_termination = "\n"
-            return resource
+    def __init__(self, manager: Any, endpoint: Endpoint, patience: float) -> None:
+        self._identity = Identity(endpoint.models)
+        self._connection: Connection | None = None
+        self._answers = False
+        try:
+            resource = open_within(manager, endpoint.address, patience + _OPENING)
+            self._connection = connection = Connection(resource, endpoint, WallClock())
+            connection.prepare()
+        except Exception:  # pyvisa's back ends raise anything
+            self.close()
+            return
+        with self._talking():
+            connection.allow(patience)
+            connection.clear()
+            if patience == _ROUNDS[-1].patience:
+                connection.allow(max(patience, endpoint.first_reply))
+            # The run may have died in mid-query, and that reply must not pass for "off".
+            self._identity.text = self._identity.ask(connection)
+            self._answers = self._identity.is_ours(self._identity.text)
+            connection.allow(patience)
+        if self._identity.is_anothers(self._identity.text):
+            self.close()
 
-    addresses = list(dict.fromkeys(step.address for step in steps))
-    with ThreadPoolExecutor(len(addresses)) as pool:  # together, so that dead ones cost one timeout in all
-        resources = dict(zip(addresses, pool.map(connect, addresses), strict=True))
-    silent, left = set(), []
-    for step in steps:
-        reply = ""
-        with suppress(Exception):
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except Silence:
+            self._answers = False
+        except Broken:
+            self.close()
+
+    def take(self, step: Step) -> bool:
+        """Whether it was confirmed. Waiting for the reply keeps the order."""
+        if not self._connection:
+            return False
+        with self._talking():
             for command in step.commands:
-                resources[step.address].write(command)
-            if step.address not in silent:  # the reply keeps the order; a silent instrument still gets its commands
-                reply = resources[step.address].read().strip().upper().lstrip("+")
-                time.sleep(min(step.settle, 0.1))
-        if not reply:
-            silent.add(step.address)
-        if not reply or reply in step.is_on:
-            left.append(step)
-    for resource in resources.values():
-        with suppress(Exception):
-            resource.close()
+                self._connection.write(command)
+            if self._answers:
+                reply = self._identity.next_reply(self._connection)
+                time.sleep(min(step.settle, _LONGEST_SETTLE))
+                return reply.upper().lstrip("+") not in step.is_on
+        return False
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            connection.close()
+
+
+def make_safe(manager: Any, steps: list[Step], patience: float) -> list[Step]:
+    """One round, in order. Returns the steps that were not confirmed."""
+    endpoints = {step.endpoint.address: step.endpoint for step in steps}
+    with ThreadPoolExecutor(len(endpoints)) as pool:  # together, so that dead ones cost one timeout in all
+        contacts = {address: pool.submit(_Contact, manager, one, patience) for address, one in endpoints.items()}
+        left = [step for step in steps if not contacts[step.endpoint.address].result().take(step)]
+        for contact in contacts.values():
+            pool.submit(contact.result().close)
     return left
+
+
+def _clear_up(manager: Any, steps: list[Step]) -> list[Step]:
+    for one in _ROUNDS:
+        if steps:
+            time.sleep(one.wait)
+            steps = make_safe(manager, steps, one.patience)
+    return steps
+
+
+def _report(steps: list[Step]) -> None:
+    lines = [f"hil: {step.otherwise}: the guardian got no confirmation from {step.endpoint.name}\n" for step in steps]
+    with suppress(OSError):  # the terminal may have gone with the run
+        os.write(2, "".join(lines).encode(errors="replace"))
 
 
 def _last_word(parent: int) -> str:
@@ -106,11 +173,10 @@ def _last_word(parent: int) -> str:
 
 def main() -> None:
     parent = os.getppid()
-    import pyvisa
-    from filelock import FileLock
-
+    sys.stderr = io.StringIO()  # the terminal is the run's, which says so if no guardian starts
     orders = json.loads(sys.stdin.readline())
-    manager, steps = pyvisa.ResourceManager(orders["visa"]), [Step(*step) for step in orders["steps"]]
+    manager = pyvisa.ResourceManager(orders["visa"])
+    steps = [Step(Endpoint(*endpoint), *rest) for endpoint, *rest in orders["steps"]]
     with ExitStack() as locks:
         for path in orders["locks"]:  # waits for the guardian of an earlier run, which must not switch this one off
             locks.enter_context(FileLock(path, timeout=15, mode=0o666))
@@ -122,11 +188,8 @@ def main() -> None:
                 our_turn = holder.read_text() in orders["locks"]
             if our_turn:
                 locks.callback(holder.unlink, missing_ok=True)
-            steps = [step for step in steps if our_turn or step.address not in orders["shared"]]
-            for seconds in _ROUNDS:
-                if not (steps := switch_off(manager, steps, seconds)):
-                    break
-                time.sleep(0.1)  # an instrument that takes one connection may not yet have seen the run's end
+            steps = [step for step in steps if our_turn or step.endpoint.address not in orders["shared"]]
+            _report(_clear_up(manager, steps))
     os._exit(0)  # without waiting for the thread that reads the pipe
 
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from hil.errors import InputError
+from hil.spec.link import Lines, LinkSettings, SerialSettings
 from hil.spec.reading import number
 from hil.spec.tomlfile import Amps, Document, Hertz, Ohms, Seconds, Section, Volts, parsed, read_toml, validated
 
 Farads = Annotated[float, parsed(lambda value: number(value, "F")), Field(gt=0)]
-Lines = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 # Replies are compared without case and spaces.
 Words = Annotated[Lines, Field(min_length=1), AfterValidator(lambda words: [w.upper().replace(" ", "") for w in words])]
 
@@ -100,6 +100,8 @@ class Profile(Document):
     aliases: list[str] = []
     driver: str = ""  # a scope's or chamber's dialect
     chain: bool = True  # whether commands may share a line
+    link: LinkSettings | None = None
+    serial: SerialSettings | None = None  # on a serial port, where it goes before `link`
     commands: dict[str, Lines] = {}
     replies: dict[str, Words] = {}  # the answers to a query that mean yes
     overrange: float = Field(1.0, ge=1, le=2)

@@ -7,10 +7,12 @@ from typing import Literal
 from pydantic import Field
 
 from hil.errors import InputError, suggest
+from hil.spec.address import is_serial
 from hil.spec.content import folders
 from hil.spec.fixture import kind_of
+from hil.spec.link import SerialSettings
 from hil.spec.profile import Profile, load_profile
-from hil.spec.tomlfile import Celsius, Document, Seconds, Section, read_toml, validated
+from hil.spec.tomlfile import Celsius, Document, Seconds, read_toml, validated
 
 ADAPTER = "FT232H"
 _MISSING = (
@@ -19,7 +21,9 @@ _MISSING = (
 )
 
 
-class Entry(Section):
+class Entry(SerialSettings):
+    """Its link settings go before those of the model's profile."""
+
     model: str
     resource: str = Field(min_length=1)
     calibration_due: date | None = None
@@ -53,6 +57,8 @@ def load_station(path: Path) -> Station:
             kind_of(role)
         except InputError as error:
             raise station.mistake(role, str(error)) from None
+        if (keys := entry.for_serial_only()) and not is_serial(entry.resource):
+            raise station.mistake(f"{role}.{keys[0]}", f"{entry.resource} is no serial port; those begin with ASRL")
         if sum(entry.resource == other.resource for other in station.instruments.values()) > 1:
             raise station.mistake(f"{role}.resource", f"{entry.resource} is given to two roles")
     return station

@@ -26,8 +26,10 @@ class Thermal:
         """On an open bench. From here on the chamber goes back to ambient, even if this process is killed."""
         chamber, rig = self.chamber, self.parts.rig
         if rig.backend.physical:
-            step = Step(chamber.link.address, chamber.orders(self.ambient) + chamber.lines("setpoint?"), [], 0.0)
-            self._guardian = Guardian(rig.station.visa, [step], [lock_path(f"guardian {canonical(step.address)}")])
+            commands = chamber.orders(self.ambient) + chamber.lines("setpoint?")
+            step = Step(chamber.link.endpoint, "the chamber may still be hot or cold", commands)
+            lock = lock_path(f"guardian {canonical(chamber.link.address)}")
+            self._guardian = Guardian(rig.station.visa, [step], [lock])
             self._guardian.wait_until_ready()
         self._in_use = True
         low, high = chamber.reach()
@@ -94,6 +96,8 @@ class Thermal:
                     self._aim_at_ambient()
                     safe = True
             finally:
+                if not safe:
+                    self.chamber.link.close()  # USB, and a serial port on Windows, take one process at a time
                 if self._guardian:
                     self._guardian.dismiss(safe)
 

@@ -1,66 +1,81 @@
 """One conversation with one instrument, in which a reply is never taken for the answer to another question."""
 
 import re
-import socket
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from fnmatch import fnmatchcase
 from typing import Any
 
-from pyvisa.constants import StatusCode
-from pyvisa.errors import Error as VisaError
-
 from hil.errors import BenchError
+from hil.spec.clock import Clock, WallClock
+from hil.spec.link import SerialSettings
 from hil.spec.profile import Profile
+from hil.transport.connection import Broken, Connection, Dropped, Garbled, Silence
+from hil.transport.endpoint import Endpoint, Medium, medium_of
+from hil.transport.identity import Identity
 
 PATIENCE = 1.0  # seconds allowed on top of twice the time that the work should take
+_BLOCK_RATE = 2e5  # bytes a second, from a slow scope
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
-MAX_BLOCK = 500_000_000
+_QUERY_ERROR = re.compile(r"-4\d\d\b")  # what a query that was given up on leaves in the error queue
 
 
 class LinkTimeout(BenchError):
     pass
 
 
-class _Socket(socket.socket):
-    """pyvisa-py takes a closed connection for silence and spins until its timeout."""
+def _endpoint(name: str, profile: Profile, address: str, own: SerialSettings | None) -> Endpoint:
+    serial = profile.serial if medium_of(address) is Medium.SERIAL else None
+    settings: dict[str, Any] = {}
+    for layer in (profile.link, serial, own):
+        if layer:
+            settings |= layer.model_dump(include=set(SerialSettings.model_fields), exclude_none=True)
+    return Endpoint(name, address, profile.identity, **settings)
 
-    def recv(self, size: int, flags: int = 0) -> bytes:
-        if not (data := super().recv(size, flags)):
-            raise ConnectionResetError(0, "the instrument closed the connection")
-        return data
 
-
-def _tune(resource: Any) -> bool:
-    """Switch Nagle off on a pyvisa-py socket, whose own attribute for that raises. Saves 44 ms a command."""
-    session: Any = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    if not isinstance(getattr(session, "interface", None), socket.socket):
-        return False
-    session.interface = _Socket(fileno=session.interface.detach())
-    session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return True
+def _joined(commands: Sequence[str]) -> list[str]:
+    """As one line, if there are any. After the first, each starts again from the root."""
+    if not commands:
+        return []
+    later = [command if command[0] in ":*" else f":{command}" for command in commands[1:]]
+    return [";".join([commands[0], *later])]
 
 
 class Link:
     def __init__(
-        self, role: str, profile: Profile, address: str, connect: Callable[[], Any], slack: float = 0.0
+        self,
+        role: str,
+        profile: Profile,
+        address: str,
+        connect: Callable[[], Any],
+        slack: float = 0.0,
+        settings: SerialSettings | None = None,
+        clock: Clock | None = None,
     ) -> None:
-        """`connect` opens the pyvisa resource. `slack` is added to every timeout."""
+        """`connect` opens the pyvisa resource. `slack` is added to every timeout. `settings` are the station's."""
         self.patience = PATIENCE + slack
         self.profile, self.address, self._connect = profile, address, connect
         self.name = f"{role} ({profile.model} at {address})"
-        self.identity = ""
+        self.endpoint = _endpoint(self.name, profile, address, settings)
         self.faults = 0  # how often something went wrong; settings remembered from before are not to be trusted
         self.dropped = False  # the connection broke, so the instrument may have restarted
+        self._slack, self._clock = slack, clock or WallClock()
+        self._identity = Identity(profile.identity)
         self._unanswered = False
-        self._resource: Any = None
+        self._gave_up = False  # on a query, since the error queue was last seen empty
+        self._connection: Connection | None = None
         self._in_step = False  # False from a question until its answer is wholly read
         self._posted: tuple[Sequence[str], float] | None = None
-        self._timeout = 0.0
-        self._block_ends_with_lf = True
         self._errors = profile.commands.get("error?", [])
         self._confirmation = profile.commands.get("complete?", []) + self._errors
+
+    @property
+    def identity(self) -> str:
+        return self._identity.text
+
+    @property
+    def connection(self) -> Connection:
+        assert self._connection, "the link is not open"
+        return self._connection
 
     def fail(self, cause: str) -> BenchError:
         self.faults += 1
@@ -68,69 +83,60 @@ class Link:
 
     def open(self) -> None:
         """Connect afresh. After a timeout or an interrupt that is the only sure way to be rid of a late reply."""
+        earlier = self._connection
         self.close()
         try:
-            self._resource = resource = self._connect()
-            resource.write_termination = resource.read_termination = "\n"
-            if not _tune(resource) and self.identity and not self.address.upper().endswith("SOCKET"):
-                resource.clear()  # on a bus the old reply waits in the instrument
+            self._connection = connection = Connection(self._connect(), self.endpoint, self._clock)
+            connection.prepare()
         except Exception as error:  # pyvisa's back ends raise anything, down to a bare Exception
+            self.close()
             self.dropped = True
             raise self.fail(f"cannot connect: {error}") from None
+        if earlier:
+            connection.block_has_terminator = earlier.block_has_terminator
         try:
             with self._talking("*IDN?"):
-                # One that has already ignored this gets less time, so that it does not keep the others on.
-                self._allow(self.patience / (3 if self._unanswered else 1))
-                self._resource.write_raw(b"*IDN?\n")
-                identity = self._identify()
+                connection.allow(self._time_to_answer())
+                if self.identity:
+                    self._gave_up = True
+                    connection.clear()
+                identity = self._identity.ask(connection)
         except LinkTimeout:
             self._unanswered = self.dropped = True
             raise
-        if not self._is_ours(identity) or identity != (self.identity or identity):
+        if not self._identity.is_ours(identity) or identity != (self.identity or identity):
             self.close()
             raise self.fail(f"another instrument answers here: {identity[:200]!r}")
-        self.identity, self._in_step, self._unanswered = identity, True, False
+        self._identity.text, self._in_step, self._unanswered = identity, True, False
 
-    def _is_ours(self, identity: str) -> bool:
-        fields = [field.strip('"') for field in identity.upper().replace(" ", "").split(",")]
-        return any(fnmatchcase(fields[min(1, len(fields) - 1)], model) for model in self.profile.identity)
-
-    def _identify(self) -> str:
-        """An instrument may hand an old reply to the new connection, so all before its identity is thrown away."""
-        line, deadline = self._line(identity=True), time.monotonic() + self._timeout
-        while not (self.identity and line.endswith(self.identity)):
-            named = re.fullmatch(r'"?[A-Za-z][ -~]+(,[ -~]*){3}', line) or self._is_ours(line)
-            if (named and not self.identity) or time.monotonic() > deadline:
-                return line
-            try:
-                line = self._line(identity=True)
-            except VisaError:
-                if self.identity and not named:
-                    raise
-                return line
-        return self.identity
+    def _time_to_answer(self) -> float:
+        """One that has already ignored *IDN? gets less, so that it does not keep the others on."""
+        seconds = self.patience / 3 if self._unanswered else self.patience
+        if self.endpoint.first_reply:
+            return max(seconds, self.endpoint.first_reply + self._slack)
+        return seconds
 
     def close(self) -> None:
-        resource, self._resource, self._in_step, self._posted, self._timeout = self._resource, None, False, None, 0.0
-        if resource is not None:
-            with suppress(Exception):
-                resource.close()
+        connection, self._connection, self._in_step, self._posted = self._connection, None, False, None
+        if connection:
+            connection.close()
 
     @contextmanager
     def _talking(self, about: str) -> Iterator[None]:
         self._in_step = False
         try:
             yield
-        except ConnectionRefusedError:  # pyvisa-py opens a refused port without complaint
+        except Silence:
+            raise LinkTimeout(self.fail(f"no reply to {about!r} in {self.connection.timeout:.3g} s")) from None
+        except Dropped as error:
             self.dropped = True
-            raise self.fail("cannot connect: the connection was refused") from None
-        except OSError as error:
-            self.dropped = True
-            raise self.fail(f"connection lost at {about!r}: {error.strerror or error}") from None
-        except VisaError as error:
-            if getattr(error, "error_code", None) != StatusCode.error_timeout:
-                raise self.fail(f"link failed at {about!r}: {error}") from None
-            raise LinkTimeout(self.fail(f"no reply to {about!r} in {self._timeout:.3g} s")) from None
+            if isinstance(error.__cause__, ConnectionRefusedError):  # pyvisa-py opens a refused port without complaint
+                raise self.fail("cannot connect: the connection was refused") from None
+            raise self.fail(f"connection lost at {about!r}: {error}") from None
+        except Garbled as error:
+            raise self.fail(str(error)) from None
+        except Broken as error:
+            raise self.fail(f"link failed at {about!r}: {error}") from None
         except BaseException:
             self.faults += 1
             raise
@@ -140,30 +146,25 @@ class Link:
         if not self._in_step:
             self.open()
 
-    def _allow(self, seconds: float) -> None:
-        if seconds != self._timeout:
-            self._resource.timeout, self._timeout = seconds * 1000, seconds
+    def _write(self, line: str, seconds: float, size: int = 0) -> None:
+        """`seconds` is the work that it asks for, and `size` the bytes of a long reply."""
+        self.connection.allow(round(self.patience + 2 * seconds, 1), len(line) + size)
+        self.connection.write(line)
 
-    def _write(self, line: str, seconds: float) -> None:
-        self._allow(round(self.patience + 2 * seconds, 1))
-        self._resource.write_raw(line.encode("latin-1") + b"\n")
+    def _write_all(self, commands: Sequence[str], seconds: float, size: int = 0) -> None:
+        for line in self._lines(commands):
+            self._write(line, seconds, size)
 
-    def _write_all(self, commands: Sequence[str], seconds: float) -> None:
-        if self.profile.chain:
-            commands = [";".join(c if c[0] in ":*" or not index else ":" + c for index, c in enumerate(commands))]
-        for line in commands:
-            self._write(line, seconds)
+    def _lines(self, commands: Sequence[str]) -> Sequence[str]:
+        if not self.profile.chain:
+            return commands
+        if self.endpoint.reset_pause and "*RST" in commands:
+            reset = commands.index("*RST")
+            return [*_joined(commands[:reset]), "*RST", *_joined(commands[reset + 1 :])]
+        return _joined(commands)
 
-    def _line(self, identity: bool = False) -> str:
-        """Passes over the late LF of a block, and the answer to an *IDN? that was given up on."""
-        stale = (b"",) if identity else (b"", self.identity.encode("latin-1"))
-        deadline = time.monotonic() + 2 * self._timeout
-        while (line := self._resource.read_raw()).strip() in stale:
-            if time.monotonic() > deadline:
-                raise self.fail("it sends empty lines instead of a reply")
-        if not line.endswith(b"\n"):
-            raise self.fail(f"a reply was cut short: {line!r}")
-        return str(line.decode("latin-1").strip())
+    def _line(self) -> str:
+        return self._identity.next_reply(self.connection)
 
     def post(self, commands: Sequence[str], seconds: float = 0.0) -> None:
         """Start commands that take about `seconds`. `finish` waits for them; others can work meanwhile."""
@@ -190,8 +191,11 @@ class Link:
         except LinkTimeout as error:
             raise self._explained(error) from None
         self._in_step = True
+        gave_up, self._gave_up = self._gave_up, False
         if self._errors and self._is_error(reply):
-            raise self.fail(f"refused {'; '.join(commands)!r}: {'; '.join([reply, *self.errors()])}")
+            errors = [reply, *self.errors()]
+            if not (gave_up and all(map(_QUERY_ERROR.match, errors))):
+                raise self.fail(f"refused {'; '.join(commands)!r}: {'; '.join(errors)}")
 
     def send(self, commands: Sequence[str], seconds: float = 0.0) -> None:
         self.post(commands, seconds)
@@ -205,14 +209,14 @@ class Link:
             try:
                 with self._talking(commands[-1]):
                     self._write_all(commands, seconds)
-                    reply = self._line(identity="*IDN?" in commands[-1].upper())
+                    reply = self.connection.read_line() if "*IDN?" in commands[-1].upper() else self._line()
                 break
             except LinkTimeout as error:
                 if last:
                     raise self._explained(error) from None
         self._in_step = True
         # The query that was given up on leaves a -4xx behind, which the next command would be blamed for.
-        if faults != self.faults and (errors := [text for text in self.errors() if not re.match(r"-4\d\d\b", text)]):
+        if faults != self.faults and (errors := [text for text in self.errors() if not _QUERY_ERROR.match(text)]):
             raise self.fail(f"after {commands[-1]!r} its error queue says {'; '.join(errors)}")
         return reply
 
@@ -228,21 +232,11 @@ class Link:
         return self.numbers(commands, 1, seconds, repeat)[0]
 
     def block(self, commands: Sequence[str], size: int) -> bytes:
-        """A definite-length block of about `size` bytes, read by its length because data may hold any byte."""
+        """A definite-length block of about `size` bytes."""
         self._ready()
         with self._talking(commands[-1]):
-            resource = self._resource
-            self._write_all(commands, size / 2e5)
-            resource.read_termination = None
-            data = read_block(resource.read_bytes, self.fail)
-            if self._block_ends_with_lf:
-                self._allow(0.1)
-                try:
-                    if resource.read_bytes(1) not in (b"\n", b"\r"):
-                        raise self.fail("a block is longer than its header says")
-                except VisaError:
-                    self._block_ends_with_lf = False
-            resource.read_termination = "\n"
+            self._write_all(commands, size / _BLOCK_RATE, size)
+            data = self.connection.read_block(size)
         self._in_step = True
         return data
 
@@ -273,18 +267,10 @@ class Link:
     def _explained(self, timeout: LinkTimeout) -> BenchError:
         """A refused command gets no reply, so a timeout may have its cause in the error queue."""
         with suppress(BenchError):
-            if errors := self.errors():
+            errors = self.errors()
+            # On a bus every read that times out is itself a query error, which explains nothing.
+            if self.endpoint.medium is Medium.BUS:
+                errors = [text for text in errors if not _QUERY_ERROR.match(text)]
+            if errors:
                 return BenchError(f"{timeout}; its error queue says {'; '.join(errors)}")
         return timeout
-
-
-def read_block(read: Callable[[int], bytes], fail: Callable[[str], BenchError] = BenchError) -> bytes:
-    if (mark := read(1)) == b"\n":  # the late LF of the block before
-        mark = read(1)
-    if mark != b"#" or not (digits := read(1)).isdigit() or digits == b"0":
-        raise fail("the reply is not a definite-length block")
-    if not (length := read(int(digits))).isdigit() or int(length) > MAX_BLOCK:
-        raise fail(f"a block has the length {length!r}")
-    if len(data := read(int(length)) if int(length) else b"") != int(length):
-        raise fail("a block was cut short")
-    return bytes(data)

@@ -69,6 +69,21 @@ def test_a_welded_relay_is_found_before_it_joins_two_pins(bench, world):
     assert "OUT" not in world.circuit.net("IN")
 
 
+def test_a_relay_that_would_not_open_is_named_and_keeps_the_power_off(bench, world, monkeypatch):
+    bench.voltage("IN")
+    with monkeypatch.context() as patch:
+        patch.setattr(world.instruments["mux"], "write", lambda data: None)
+        with pytest.raises(hil.BenchError, match="no reply to 'ROUT:OPEN"):
+            bench.voltage("OUT")
+        for action in (bench.power_off, bench.power_on):
+            with pytest.raises(hil.BenchError, match=r"^a relay may still be closed: mux\.102; mux \("):
+                action()
+            assert world.outputs_on() == []
+    bench.power_on()
+    assert not world.instruments["mux"].closed
+    assert world.outputs_on() == ["supply.1"]
+
+
 def test_a_load_droops_the_rail_and_shows_in_the_supply_current(bench, world):
     world.insert("1", {"vout": 3.3, "load_regulation": 0.0099, "quiescent": 50e-6}, [])  # 0.1 ohm
     bench.drive("EN", 1)

@@ -44,7 +44,7 @@ class Alone:
     @cached_property
     def connected(self):
         manager = resource_manager({"it": self.sim})
-        link = Link("it", self.profile, address("it"), lambda: manager.open_resource(address("it")))
+        link = Link("it", self.profile, address("it"), lambda: manager.open_resource(address("it")), clock=self.clock)
         link.open()
         return instrument_for(self.profile)(link, self.clock)
 

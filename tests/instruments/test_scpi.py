@@ -11,7 +11,7 @@ from pyvisa.util import from_ieee_block, to_ieee_block
 
 from hil.errors import BenchError
 from hil.sim import scpi
-from hil.visa.link import read_block
+from hil.transport.connection import read_block
 
 MODELS = ["34461A", "34465A", "DMM6500", "E36312A", "DP832", "2450", "2400", "SDL1020X", "33500B", "34970A"]
 MODELS += ["DAQ970A", "DSOX3024A", "DS1000Z", "MSO5"]

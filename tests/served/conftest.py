@@ -1,14 +1,20 @@
+import os
 import runpy
+import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import pyvisa
 
 from hil.sim.server.bench import ServedBench
 from hil.spec.plan import Plan
+from hil.spec.station import Profiles, load_station
+from hil.visa.link import Link
 
-collect_ignore = ["project"]
+collect_ignore = ["project", "usbtmc"]
 
 
 @pytest.fixture(scope="session")
@@ -18,10 +24,43 @@ def faults():
 
 
 @pytest.fixture
-def served(faults):
-    with ServedBench(Plan(faults.TINY)) as bench:
+def link():
+    """A test that is parametrized by this name gets its bench over that link."""
+    return "socket"
+
+
+@pytest.fixture
+def served(faults, link):
+    if link == "serial" and sys.platform == "win32":
+        pytest.skip("needs pseudo-terminals")
+    with ServedBench(Plan(faults.TINY), link="socket" if link == "usb" else link) as bench:
         yield bench
     assert not bench.crash
+
+
+@pytest.fixture
+def connect(served, tmp_path):
+    """Opens a role's link. `changes` are made to its entry in the station."""
+    station, links = load_station(served.write_station(tmp_path / "station.toml")), []
+
+    def connect(role, slack=0.5, **changes):
+        entry = station.entry(role).model_copy(update=changes)
+        opener = partial(pyvisa.ResourceManager("@py").open_resource, entry.resource)
+        links.append(Link(role, Profiles().of(station, role), entry.resource, opener, slack, entry))
+        links[-1].open()
+        return links[-1]
+
+    yield connect
+    for link in links:
+        link.close()
+
+
+@pytest.fixture
+def supply(connect):
+    """Two settings that read back differently. Cut short, the first leaves "000E-03", which is a number too."""
+    link = connect("supply")
+    link.send(["VOLT 1.2345E-03, (@1)", "VOLT 7, (@2)"], 10.0)
+    return link
 
 
 class Runs:
@@ -58,8 +97,19 @@ class Runs:
         return self.finish()
 
 
+def plug_into_usb(served, monkeypatch):
+    """In every Python that starts from now on, pyusb finds these instruments and no real device."""
+    ports = [served.ports[role] for role in served.world.instruments]
+    for port in ports:
+        port.address = f"USB0::0x1234::{port.port}::SIM::INSTR"
+    monkeypatch.setenv("USBTMC_PORTS", " ".join(str(port.port) for port in ports))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).with_name("usbtmc")), prepend=os.pathsep)
+
+
 @pytest.fixture
-def run(faults, served, tmp_path):
+def run(faults, served, link, tmp_path, monkeypatch):
+    if link == "usb":
+        plug_into_usb(served, monkeypatch)
     with ExitStack() as stack:
         yield Runs(faults, served, tmp_path, stack)
     served.mend()

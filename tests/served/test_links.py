@@ -1,4 +1,4 @@
-"""The link's recovery, through pyvisa-py's real sockets."""
+"""The link's recovery, through the real pyvisa-py."""
 
 import socket
 
@@ -6,34 +6,10 @@ import pytest
 import pyvisa
 
 from hil.errors import BenchError
-from hil.spec.station import Profiles, load_station
-from hil.visa.link import Link, LinkTimeout
+from hil.visa.link import LinkTimeout
 
-# Two settings that read back differently. Cut short, the first leaves "000E-03", which is a number too.
 FIRST, SECOND = "VOLT? (@1)", "VOLT? (@2)"
-
-
-@pytest.fixture
-def connect(served, tmp_path):
-    station, links = load_station(served.write_station(tmp_path / "station.toml")), []
-
-    def connect(role):
-        address = station.entry(role).resource
-        profile = Profiles().of(station, role)
-        links.append(Link(role, profile, address, lambda: pyvisa.ResourceManager("@py").open_resource(address), 0.5))
-        links[-1].open()
-        return links[-1]
-
-    yield connect
-    for link in links:
-        link.close()
-
-
-@pytest.fixture
-def supply(connect):
-    link = connect("supply")
-    link.send(["VOLT 1.2345E-03, (@1)", "VOLT 7, (@2)"])
-    return link
+EVERY_LINK = pytest.mark.parametrize("link", ["socket", "vxi11", "hislip", "serial"])
 
 
 @pytest.fixture
@@ -64,6 +40,7 @@ def test_the_faults_do_fool_a_plain_client(served, supply, kind, wrong):
 
 
 @pytest.mark.parametrize("kind", ["late", "partial"])
+@EVERY_LINK
 def test_old_reply_is_never_the_next_answer(served, supply, kind):
     served.inject("supply", kind)
     with pytest.raises(LinkTimeout, match=r"supply \(E36312A at .*\): no reply to 'VOLT\? \(@1\)'"):
@@ -81,6 +58,7 @@ def test_query_is_asked_again_but_a_command_is_not(served, supply):
     assert count(served, "supply", "VOLT 3") == 1
 
 
+@EVERY_LINK
 def test_late_identity_does_not_shift_the_answers(served, supply):
     served.inject("supply", "late", "IDN")
     with pytest.raises(LinkTimeout):
@@ -96,11 +74,13 @@ def test_reply_left_by_an_earlier_run_is_not_taken_for_another_instrument(served
     assert connect("supply").identity.startswith("Keysight Technologies,E36312A")
 
 
+@EVERY_LINK
 def test_closed_connection_is_named_and_is_no_timeout(served, supply):
     served.inject("supply", "closed")
     with pytest.raises(BenchError, match=r"supply \(.*connection lost") as caught:
         supply.number([FIRST], 600.0)  # spinning until the timeout would take twenty minutes
     assert not isinstance(caught.value, LinkTimeout)
+    assert supply.dropped
     assert supply.number([SECOND]) == 7.0
 
 
@@ -127,6 +107,28 @@ def test_timeout_follows_from_the_work(served, supply):
     assert served.ports["supply"].connections == 1
 
 
+@EVERY_LINK
+@pytest.mark.parametrize("kind", ["silent", "refused"])
+def test_a_dead_link_is_a_bench_error_and_comes_back(served, supply, kind):
+    served.inject("supply", kind, "VOLT")
+    with pytest.raises(BenchError, match=r"supply \(E36312A"):
+        supply.number([FIRST], repeat=False)
+    assert supply.dropped
+    served.mend()
+    assert supply.number([SECOND]) == 7.0
+
+
+@pytest.mark.parametrize("link", ["vxi11"])
+def test_query_error_of_an_abandoned_read_is_not_blamed_on_the_next_command(served, supply):
+    served.inject("supply", "lost", "VOLT")
+    with pytest.raises(LinkTimeout):
+        supply.block([FIRST], 10)
+    supply.send(["VOLT 3, (@1)"])
+    with pytest.raises(BenchError, match="refused 'VOLT 300"):
+        supply.send(["VOLT 300, (@1)"])
+
+
+@EVERY_LINK
 def test_refused_query_is_explained_from_the_error_queue(supply):
     with pytest.raises(BenchError, match=r"no reply.*-113"):
         supply.ask(["VOLTS?"], repeat=False)
@@ -134,12 +136,14 @@ def test_refused_query_is_explained_from_the_error_queue(supply):
 
 def test_nagle_is_off_on_every_connection(supply):
     for _ in range(2):
-        raw = supply._resource.visalib.sessions[supply._resource.session].interface
+        resource = supply.connection.resource
+        raw = resource.visalib.sessions[resource.session].interface
         assert raw.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
         supply.open()
 
 
 @pytest.mark.parametrize("kinds", [["newlines"], ["no_lf"], ["newlines", "no_lf"]])
+@EVERY_LINK
 def test_block_is_read_by_its_length(served, scope, kinds):
     plain = scope.block([":WAV:DATA?"], 1000)
     assert len(plain) == 1000
@@ -148,7 +152,8 @@ def test_block_is_read_by_its_length(served, scope, kinds):
     assert scope.block([":WAV:DATA?"], 1000) == (b"\n" * 1000 if "newlines" in kinds else plain)
     assert scope.number([":TIM:SCAL?"]) == 1e-5
     assert scope.block([":WAV:DATA?"], 1000) == plain
-    assert served.ports["scope"].connections == 1
+    assert count(served, "scope", "*IDN?") == 1
+    assert scope.errors() == []
 
 
 def test_late_block_of_newlines_is_thrown_away(served, scope):

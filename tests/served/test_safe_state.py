@@ -1,6 +1,7 @@
 """However a run ends, the served bench must see the outputs go off in order, and the store must hold every check."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -153,7 +154,21 @@ def test_one_dead_instrument_does_not_keep_the_others_on(run, served, kind):
     assert run.finish() == 3
     assert (served.outputs_on(), last_off(served, 2)) == (["smu.1"], ORDER[1:])
     assert (run.unit.verdict, run.ids) == ("aborted", MADE)
-    assert f"may still be on: smu (2450 at {served.ports['smu'].address})" in run.printed
+    assert f"may still be on: smu.1 (OUT); smu (2450 at {served.ports['smu'].address})" in run.printed
+
+
+@pytest.mark.parametrize("link", ["serial"])
+def test_what_is_beyond_reach_is_named_one_by_one(run, served):
+    process = run.hang()
+    served.inject("supply", "refused")
+    served.inject("mux", "refused")
+    process.send_signal(signal.SIGTERM)
+    assert run.finish() == 3
+    assert sorted(served.outputs_on()) == ["supply.1", "supply.2"]
+    assert run.faults.relays_closed(served) == ["mux.101", "mux.201"]
+    assert "may still be on: supply.1 (VIN), supply.2 (VIO)" in run.printed
+    assert "a relay may still be closed: mux.101, mux.201;" in run.printed
+    assert "smu.1" not in run.printed
 
 
 def test_guardian_reaches_a_source_that_obeys_but_does_not_answer(run, served):
@@ -170,8 +185,9 @@ def test_kill_9(run, served):
     run.process.kill()
     run.finish()
     until(lambda: has_ended(guardian))
-    assert (served.outputs_on(), last_off(served)) == ([], ORDER)
+    assert (served.outputs_on(), last_off(served), run.faults.relays_closed(served)) == ([], ORDER, [])
     assert (run.unit.verdict, run.ids) == ("aborted", MADE)
+    assert "may still be" not in run.printed
 
 
 def test_kill_9_with_a_dead_instrument_and_a_forked_child(run, served):
@@ -181,6 +197,7 @@ def test_kill_9_with_a_dead_instrument_and_a_forked_child(run, served):
     until(lambda: served.outputs_on() == ["smu.1"])  # the child lives until `finish` closes its input
     run.finish()
     assert last_off(served, 2) == ORDER[1:]
+    assert re.findall("hil: (.*): the guardian got no confirmation from smu", run.printed) == ["smu.1 may still be on"]
 
 
 def test_next_run_first_makes_a_live_bench_safe(run, served):

@@ -4,6 +4,7 @@ import sys
 import time
 import tomllib
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -63,7 +64,12 @@ def test_set_reaches_the_record_which_says_simulated_whatever_the_file_says(faul
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["--defect", "x"], "no defect 'x'"), (["--option", "x"], "no such option"), ([], "hil sim did not write it")],
+    [
+        (["--defect", "x"], "no defect 'x'"),
+        (["--option", "x"], "no such option"),
+        (["--link", "vxi"], "--link vxi: no such link; did you mean 'vxi11'?"),
+        ([], "hil sim did not write it"),
+    ],
 )
 def test_bad_input_leaves_a_real_station_file_alone(faults, hil, tmp_path, options, message):
     text = '[dmm]\nmodel = "34461A"\nresource = "GPIB0::22::INSTR"\n'
@@ -71,6 +77,19 @@ def test_bad_input_leaves_a_real_station_file_alone(faults, hil, tmp_path, optio
     done = hil("sim", faults.TINY, "--station-out", station, *options)
     assert (done.returncode, station.read_text()) == (2, text)
     assert message in done.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
+def test_a_2400_is_served_on_a_serial_port_that_goes_with_the_server(faults, hil, tmp_path):
+    (like := tmp_path / "like.toml").write_text('[smu]\nmodel = "2400"\nresource = "unused"\n')
+    with serving(faults, station := tmp_path / "station.toml", "--link", "serial", "--like", like) as server:
+        port = Path(load_station(station).entry("smu").resource.removeprefix("ASRL").removesuffix("::INSTR"))
+        assert port.is_char_device()
+        done = hil("run", faults.TINY, "--station", station)
+        server.terminate()
+        faults.finish(server)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert not port.parent.exists()
 
 
 def test_each_connection_has_its_own_replies_and_errors(served):
@@ -103,5 +122,5 @@ def test_run_passes_while_it_is_watched(run, served):
 
 
 def test_bundled_production_selection_over_sockets(faults):
-    _, found, _, met = faults.over_sockets("adm8840", "--select", "production")
+    _, found, _, met = faults.served_plan("adm8840", "--select", "production")
     assert met, found

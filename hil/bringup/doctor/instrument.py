@@ -21,8 +21,8 @@ _LINK_FIXES = {
     "TCPIP::HOST::5025::SOCKET, GPIB0::22::INSTR or USB0::VENDOR::PRODUCT::SERIAL::INSTR.",
     "install": 'Install what the message names, or a vendor\'s VISA with visa = "@ivi" in the station file.',
     "permission|denied": "Give your user access to it: a udev rule for USB, the group dialout for a serial port.",
-    "no reply": "Close other programs that are connected to it, check the port, and see that it is set to SCPI with "
-    "LF as the terminator. Switch it off and on if it hangs.",
+    "no reply": "Close other programs that are connected to it, check the port, and see that it is set to SCPI. Its "
+    "terminator, and a serial port's baud rate, must be as in the station file. Switch it off and on if it hangs.",
     "connection lost": "Close other programs that are connected to it: many models take one client at a time.",
 }
 _LINK_FIX = "See that it is on and cabled, and that its front panel shows the address in the station file."

@@ -39,7 +39,8 @@ class Doctor:
         for role, entry in station.instruments.items():
             if role not in self._adapters:
                 profile = profiles.of(station, role)
-                link = Link(role, profile, entry.resource, partial(self._backend.resource, role), station.slack)
+                connect = partial(self._backend.resource, role)
+                link = Link(role, profile, entry.resource, connect, station.slack, entry)
                 self._instruments[role] = instrument_for(profile)(link, self._backend.clock, station.mains)
             elif entry.model.upper() != ADAPTER:
                 raise station.mistake(f"{role}.model", f"the adapter must be an {ADAPTER}")

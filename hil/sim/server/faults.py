@@ -13,6 +13,7 @@ ONCE = {
     "partial": "the same, but only for the reply's last seven bytes",
     "lost": "the message is obeyed, but its reply never comes",
     "closed": "the message is obeyed, and the connection closed instead of a reply",
+    "unheard": "the connection is closed, and the message never obeyed",
     "newlines": "every byte of a block's data is 0x0A",
 }
 # These last from one message until the bench is mended.

@@ -22,6 +22,8 @@ class Responder:
         if "refused" in kinds:
             self._port.refuse()
             raise ConnectionAbortedError
+        if "unheard" in kinds:
+            raise ConnectionAbortedError
         if "silent" in kinds:
             return b""
         if "ignored" in kinds:
