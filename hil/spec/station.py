@@ -8,7 +8,7 @@ from pydantic import Field
 
 from hil.errors import InputError, suggest
 from hil.spec.address import is_serial
-from hil.spec.content import folders
+from hil.spec.content import BUNDLED, folders
 from hil.spec.fixture import kind_of
 from hil.spec.link import SerialSettings
 from hil.spec.profile import Profile, load_profile
@@ -64,6 +64,18 @@ def load_station(path: Path) -> Station:
     return station
 
 
+def _with_link_settings(profile: Profile) -> Profile:
+    """A user's copy of a bundled profile may be older than link settings, which its model needs all the same."""
+    ours = BUNDLED / "instruments"
+    if profile.link or profile.serial or profile.path.parent == ours:
+        return profile
+    for path in ours.glob("*.toml"):
+        if path.stem == profile.model:
+            bundled = load_profile(path)
+            profile.link, profile.serial = bundled.link, bundled.serial
+    return profile
+
+
 class Profiles:
     """Finds the profile of a model: beside the user's plans first, then among the bundled ones."""
 
@@ -77,7 +89,7 @@ class Profiles:
         # A file named after the model is tried first, which spares reading the rest.
         for path in sorted(self._paths, key=lambda path: path.stem.upper() != wanted):
             if path not in self._loaded:
-                self._loaded[path] = load_profile(path)
+                self._loaded[path] = _with_link_settings(load_profile(path))
             profile = self._loaded[path]
             if wanted in (name.upper().replace(" ", "") for name in [profile.model, *profile.aliases]):
                 if profile.role != kind_of(role):

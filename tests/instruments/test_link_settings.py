@@ -76,3 +76,12 @@ def test_serial_key_in_a_profiles_link_table_is_named(root, tmp_path):
     (path := tmp_path / "2400.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=r"2400\.toml, key link\.baud: unknown key"):
         load_profile(path)
+
+
+def test_a_copy_of_a_profile_from_before_link_settings_still_works(hil, root, tmp_path):
+    lines = (root / "instruments/DSOX3024A.toml").read_text().splitlines(keepends=True)
+    (tmp_path / "instruments").mkdir()
+    (tmp_path / "instruments/DSOX3024A.toml").write_text(
+        "".join(line for line in lines if not line.startswith("link ="))
+    )
+    assert hil("run", "tps65632", "--sim", "--select", "production", "--seed", 1).returncode == 0
