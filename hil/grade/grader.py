@@ -9,7 +9,7 @@ from hil.bench.accuracy import tolerance
 from hil.errors import InputError
 from hil.grade.cases import Case, Finding, Trial
 from hil.results.records import CheckRecord
-from hil.results.report.unit import check_line
+from hil.results.report.check_text import check_line
 from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.sim.world import defects_of, model_of

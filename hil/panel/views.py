@@ -5,11 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from hil.results.records import CheckRecord, UnitRecord
+from hil.results.report.check_text import limits_text, value_text
 from hil.results.report.lot_text import percent
-from hil.results.report.unit import limits_text
 from hil.spec.conditions import describe
 from hil.spec.labels import trimmed
-from hil.spec.units import format_quantity
 
 View = dict[str, Any]
 RECENT = 12
@@ -34,9 +33,9 @@ def unit_view(unit: UnitRecord) -> View:
 
 def check_view(check: CheckRecord) -> View:
     return {
-        "id": check.id,
+        "id": check.name,
         "outcome": check.outcome,
-        "value": format_quantity(check.value, check.unit) or check.note or "no reading",
+        "value": value_text(check) or check.note or "no reading",
         "limits": limits_text(check),
         "conditions": describe(check.conditions),
     }
@@ -59,6 +58,8 @@ class Tally:
         self.attempts[part] += 1
         self._verdicts[unit.verdict] += 1
         self._recent.appendleft(unit_view(unit) | {"attempt": self.attempts[part]})
+        if unit.golden:
+            return
         if unit.verdict in ("pass", "fail"):
             self._first.setdefault(part, unit.verdict == "pass")
             self._final[part] = unit.verdict == "pass"

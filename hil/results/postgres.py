@@ -1,42 +1,18 @@
-"""The factory's PostgreSQL database: connecting, its schema, and reading from it."""
+"""The factory's PostgreSQL database: connecting, and reading from it."""
 
-import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import count
 from typing import Any
 
 from hil.errors import InputError, StoreError, need
-from hil.results.records import CheckRecord, TestRecord, TraceRecord, UnitRecord
-from hil.results.store import UNIT_COLUMNS, condition
+from hil.results.postgres_schema import build, format_of
+from hil.results.reader import Results
+from hil.results.schema import FORMAT
+from hil.results.text import encodable
 
-FORMAT = 1
 _CREATION_LOCK = 0x68696C21
-# The station's tables, column for column. JSON stays text, which comes back exactly as it went in.
-_SCHEMA = f"""
-CREATE SCHEMA IF NOT EXISTS hil;
-CREATE TABLE hil.units (
-    uid text NOT NULL UNIQUE, run text, plan text, serial text, lot text, station text, simulated boolean,
-    started float8, site bigint, finished float8, verdict text, reason text, failed text, hard_bin bigint,
-    soft_bin bigint, bin_name text, bench_seconds float8, point text, about text,
-    key bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    sent_checks bigint NOT NULL DEFAULT 0, sent_tests bigint NOT NULL DEFAULT 0, sent_traces bigint NOT NULL DEFAULT 0);
-CREATE INDEX ON hil.units USING hash (lot);
-CREATE INDEX ON hil.units USING hash (serial);
-CREATE TABLE hil.checks (
-    unit_key bigint REFERENCES hil.units ON DELETE CASCADE, number bigint, test text, id text, value float8, unit text,
-    min float8, typ float8, max float8, uncertainty float8, outcome text, time float8, conditions text, note text,
-    source text, confirmed boolean, PRIMARY KEY (unit_key, number));
-CREATE TABLE hil.tests (
-    unit_key bigint REFERENCES hil.units ON DELETE CASCADE, number bigint, name text, outcome text, message text,
-    seconds float8, PRIMARY KEY (unit_key, number));
-CREATE TABLE hil.traces (
-    unit_key bigint REFERENCES hil.units ON DELETE CASCADE, number bigint, test text, name text, about text, x bytea,
-    y bytea, PRIMARY KEY (unit_key, number));
-CREATE TABLE hil.format (version integer NOT NULL);
-INSERT INTO hil.format VALUES ({FORMAT});
-"""
 # Without these a pulled cable would hang a call for hours. The URL may override them.
 _DEFAULTS = {"connect_timeout": 10, "keepalives_idle": 20, "keepalives_interval": 5, "tcp_user_timeout": 60_000}
 # libpq gives no error code while connecting, only the server's words.
@@ -92,51 +68,49 @@ class Server:
         with db.transaction():
             if create:  # stations that start together take turns, and all but the first find it made
                 db.execute("SELECT pg_advisory_xact_lock(%s)", [_CREATION_LOCK])
-            if not db.execute("SELECT FROM pg_tables WHERE schemaname = 'hil' AND tablename = 'format'").rowcount:
-                if not create:
-                    raise InputError(f"{self.name}: no results here; `hil sync` puts them there")
-                db.execute(_SCHEMA)
-            if (version := db.execute("SELECT max(version) FROM hil.format").fetchone()[0]) != FORMAT:
-                raise InputError(
-                    f"{self.name}: it has format {version} and this hil knows format {FORMAT}; upgrade hil"
-                )
+            format = format_of(db)
+            if format is None or not 0 <= format <= FORMAT:
+                known = f"this hil knows formats 1 to {FORMAT}"
+                raise InputError(f"{self.name}: it has format {format} and {known}; upgrade hil")
+            if not format and not create:
+                raise InputError(f"{self.name}: no results here; `hil sync` puts them there")
+            if create and format < FORMAT:
+                self._build(db, format)
+
+    def _build(self, db: Any, format: int) -> None:
+        try:
+            build(db, format)
+        except self._psycopg.errors.InsufficientPrivilege:
+            if not format:
+                raise
+            raise InputError(
+                f"{self.name}: it must be brought from format {format} to {FORMAT}, which this user may not do. "
+                "Run hil sync once as the owner of the schema hil and its tables"
+            ) from None
 
 
-class Database:
-    """Reads as `Store` does, from one snapshot."""
+class Database(Results):
+    """Reads from one snapshot."""
+
+    unit_order = "started, key"  # as they were tested, whichever station sent its own first
+    row_order = "number"
 
     def __init__(self, db: Any) -> None:
         self.db, self._cursors = db, count()
         db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        self.format = format_of(db) or FORMAT
 
-    def stream(self, sql: str, values: Sequence[Any], batch: int = 2000) -> Iterator[Any]:
+    def rows(self, sql: str, values: Sequence[Any] = ()) -> Iterable[Any]:
+        rows: Iterable[Any] = self.db.execute(*_query(sql, values), binary=True)
+        return rows
+
+    def many_rows(self, sql: str, values: Sequence[Any] = (), batch: int = 2000) -> Iterator[Any]:
         """The rows stay on the server until they are wanted."""
         with self.db.cursor(f"rows{next(self._cursors)}", binary=True) as cursor:
-            cursor.execute(sql, values)
+            cursor.execute(*_query(sql, values))
             while rows := cursor.fetchmany(batch):
                 yield from rows
 
-    def units(self, **where: str | int) -> Iterator[UnitRecord]:
-        """In the order they were tested, whichever station sent its own first."""
-        clause = " AND ".join(condition(name, "%s", "hil.units") for name in where) or "true"
-        sql = f"SELECT {', '.join(UNIT_COLUMNS)} FROM hil.units WHERE {clause} ORDER BY started, key"
-        for row in self.stream(sql, [storable(value) for value in where.values()]):
-            unit = UnitRecord(*row)
-            unit.point, unit.about = json.loads(row[-3]), json.loads(row[-2])
-            yield unit
 
-    def checks(self, key: int) -> Iterator[CheckRecord]:
-        text, conditions = "{}", {}
-        for row in self.db.execute("SELECT * FROM hil.checks WHERE unit_key = %s ORDER BY number", [key], binary=True):
-            if row[12] != text:
-                text, conditions = row[12], json.loads(row[12])
-            yield CheckRecord._make((*row[2:12], conditions, *row[13:]))
-
-    def tests(self, key: int) -> Iterator[TestRecord]:
-        for row in self.db.execute("SELECT * FROM hil.tests WHERE unit_key = %s ORDER BY number", [key], binary=True):
-            yield TestRecord(*row[2:])
-
-    def traces(self, key: int) -> Iterator[TraceRecord]:
-        sql = "SELECT test, name, about, x, y FROM hil.traces WHERE unit_key = %s ORDER BY number"
-        for test, name, about, x, y in self.db.execute(sql, [key], binary=True):
-            yield TraceRecord(test, name, json.loads(about), x, y)
+def _query(sql: str, values: Sequence[Any]) -> tuple[str, list[Any]]:
+    return sql.replace("?", "%s"), [storable(value) for value in encodable(values)]

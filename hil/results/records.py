@@ -1,15 +1,20 @@
 """What is recorded about a unit. One record feeds every export and report."""
 
+import json
 from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 ConditionValues = dict[str, float | str]  # numbers are in base units
+
+QUESTION, MOVE = "question", "move"  # the kinds of prompt
+NOT_APPLICABLE = "not_applicable"  # the outcome of a test that is not for this variant of the product
 
 
 class CheckRecord(NamedTuple):
     test: str
     id: str
-    value: float | None  # None when there was no valid reading
+    value: float | None  # None when there was no valid reading, or only `text` can hold it
     unit: str
     min: float | None
     typ: float | None
@@ -21,6 +26,16 @@ class CheckRecord(NamedTuple):
     note: str = ""
     source: str = ""
     confirmed: bool = True  # False when the uncertainty rests on an unconfirmed accuracy
+    text: str = ""  # the exact value, such as "2.10" or "0x5A"; empty for an ordinary number
+    expected: str = ""  # the exact limit, such as "= 0x5A"; empty where min and max say it all
+    element: int | None = None  # its place in a list of values, from 1
+    recorded: bool = False  # only kept, by `check.record`: it stands for no row, whatever its id
+    pin: str = ""  # the pins that were read, separated by spaces; empty if that is not known
+    attempt: int = 1  # of its test
+
+    @property
+    def name(self) -> str:
+        return element_name(self.id, self.element)
 
     @property
     def margin(self) -> float | None:
@@ -32,11 +47,17 @@ class CheckRecord(NamedTuple):
         return self.value - self.min if self.max is None else min(self.value - self.min, self.max - self.value)
 
 
+def element_name(id: str, element: int | None) -> str:
+    return id if element is None else f"{id}[{element}]"
+
+
 class TestRecord(NamedTuple):
     name: str
-    outcome: str  # pass, fail, error or skipped
+    outcome: str  # pass, fail, error, skipped or not_applicable
     message: str
     seconds: float  # by the bench's clock, so modelled on the in-process simulator
+    output: str = ""  # what it printed and logged
+    attempt: int = 1  # 2 for its first retry within the unit
 
 
 class TraceRecord(NamedTuple):
@@ -47,6 +68,54 @@ class TraceRecord(NamedTuple):
     about: dict[str, Any]  # always has x_unit and unit; traces with the same `plot` are drawn together
     x: bytes  # little-endian float64
     y: bytes  # little-endian float32 for a waveform, float64 for a curve
+    attempt: int = 1
+
+
+class PromptRecord(NamedTuple):
+    """A question to the operator, or a move that the operator was asked to make."""
+
+    test: str
+    kind: str
+    text: str
+    time: float
+    attempt: int = 1
+    answer: str | None = None  # None if none came
+    answered: float | None = None
+
+
+class AttachmentRecord(NamedTuple):
+    test: str
+    name: str  # any text; never used as a path
+    data: bytes
+    time: float
+    attempt: int = 1
+
+    @property
+    def digest(self) -> str:
+        return sha256(self.data).hexdigest()
+
+    @property
+    def description(self) -> str:
+        return f"{len(self.data)} bytes, SHA-256 {self.digest}"
+
+
+class NoteRecord(NamedTuple):
+    """A remark on a unit, made at any time after it."""
+
+    time: float
+    text: str
+    operator: str
+
+
+class LimitSet(NamedTuple):
+    """The limits that units were judged by."""
+
+    revision: str  # what their owner calls this version
+    rows: list[dict[str, Any]]  # as `hil limits --json` gives them
+
+    @property
+    def digest(self) -> str:
+        return sha256(json.dumps(self, sort_keys=True).encode()).hexdigest()
 
 
 @dataclass
@@ -73,3 +142,5 @@ class UnitRecord:
     point: ConditionValues = field(default_factory=dict)  # the swept conditions
     about: dict[str, Any] = field(default_factory=dict)  # hashes, instruments, selection, options, seed, time spent
     key: int = 0  # its number in the store that it was read from
+    limits: str = ""  # the digest of its LimitSet; empty if none was stored
+    golden: bool = False  # a known part that was tested to check the station, and is no part of the yield

@@ -6,24 +6,30 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Protocol
 
 from hil.errors import InputError, suggest
 from hil.results.postgres import Database, Server
-from hil.results.records import CheckRecord, TestRecord, TraceRecord, UnitRecord
-from hil.results.store import UNIT_COLUMNS, Store
+from hil.results.reader import Results
+from hil.results.records import UnitRecord
+from hil.results.schema import UNITS
+from hil.results.store import Store
 from hil.spec.labels import trimmed
 
+__all__ = [
+    "Filter",
+    "Results",
+    "attempts",
+    "bin_of",
+    "is_url",
+    "open_results",
+    "part_of",
+    "require_units",
+    "takes_pass_away",
+]
+
 Filter = str | int | None
-FILTERS = [name for name in UNIT_COLUMNS if name not in ("point", "about")]
+FILTERS = [name for name in UNITS.names if name not in ("point", "about")]
 FIXED_BINS = {"pass": 1, "error": 90, "aborted": 91, "incomplete": 92}
-
-
-class Results(Protocol):
-    def units(self, **where: str | int) -> Iterator[UnitRecord]: ...
-    def checks(self, key: int) -> Iterator[CheckRecord]: ...
-    def tests(self, key: int) -> Iterator[TestRecord]: ...
-    def traces(self, key: int) -> Iterator[TraceRecord]: ...
 
 
 def is_url(text: str | Path) -> bool:
@@ -56,7 +62,7 @@ def bin_of(unit: UnitRecord) -> tuple[int, int, str]:
 
 def part_of(unit: UnitRecord) -> tuple[object, ...]:
     """What all attempts at one part share. A simulated attempt never counts as the retest of a real one."""
-    if unit.point or not (serial := trimmed(unit.serial)):
+    if unit.point or unit.golden or not (serial := trimmed(unit.serial)):
         return (unit.uid,)
     return unit.plan, trimmed(unit.lot), serial, unit.simulated
 

@@ -1,83 +1,85 @@
-"""The station's SQLite store. Every check is committed as it is made, so a killed run loses none."""
+"""The station's SQLite store. Every result is committed as it is made, so a killed run loses none."""
 
 import json
 import sqlite3
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
 from hil.errors import InputError, StoreError
-from hil.results.records import CheckRecord, ConditionValues, TestRecord, TraceRecord, UnitRecord
-
-FORMAT = 1
-FILE_NAME = "results.sqlite"
-_APPLICATION = 0x68696C21  # "hil!"
-_SCHEMA = (
-    """CREATE TABLE units (
-        uid TEXT NOT NULL UNIQUE, run TEXT, plan TEXT, serial TEXT, lot TEXT, station TEXT, simulated INTEGER,
-        started REAL, site INTEGER, finished REAL, verdict TEXT, reason TEXT, failed TEXT, hard_bin INTEGER,
-        soft_bin INTEGER, bin_name TEXT, bench_seconds REAL, point TEXT, about TEXT, key INTEGER PRIMARY KEY)""",
-    "CREATE INDEX units_by_serial ON units (serial)",
-    """CREATE TABLE checks (
-        unit_key INTEGER, number INTEGER, test TEXT, id TEXT, value REAL, unit TEXT, min REAL, typ REAL, max REAL,
-        uncertainty REAL, outcome TEXT, time REAL, conditions TEXT, note TEXT, source TEXT, confirmed INTEGER,
-        PRIMARY KEY (unit_key, number)) WITHOUT ROWID""",
-    "CREATE TABLE tests (unit_key INTEGER, name TEXT, outcome TEXT, message TEXT, seconds REAL)",
-    "CREATE INDEX tests_by_unit ON tests (unit_key)",
-    "CREATE TABLE traces (unit_key INTEGER, test TEXT, name TEXT, about TEXT, x BLOB, y BLOB)",
-    "CREATE INDEX traces_by_unit ON traces (unit_key)",
-    f"PRAGMA application_id = {_APPLICATION}",
-    f"PRAGMA user_version = {FORMAT}",
+from hil.results import schema
+from hil.results.read_only import CANNOT_LOCK, Unlocked
+from hil.results.reader import Results
+from hil.results.records import (
+    AttachmentRecord,
+    CheckRecord,
+    ConditionValues,
+    LimitSet,
+    NoteRecord,
+    PromptRecord,
+    TestRecord,
+    TraceRecord,
+    UnitRecord,
 )
-UNIT_COLUMNS = [f.name for f in fields(UnitRecord)]
-_ADD_CHECK = f"INSERT INTO checks VALUES ({', '.join('?' * (2 + len(CheckRecord._fields)))})"
+from hil.results.schema import UNIT_VALUES, marks
+from hil.results.store_file import connect, format_of, open_for_writing
+from hil.results.text import encodable, from_json
+
+FILE_NAME = "results.sqlite"
+_ADD_UNIT = f"INSERT INTO units ({', '.join(UNIT_VALUES)}) VALUES ({marks(UNIT_VALUES)})"
+_CONDITIONS, _CONFIRMED, _TEXT = map(schema.CHECKS.names.index, ("conditions", "confirmed", "text"))
+# Most checks are plain numbers. Leaving the later columns to their defaults saves a tenth of the time to store one.
+_PLAIN = tuple(CheckRecord._field_defaults[name] for name in CheckRecord._fields[_TEXT:])
 
 
-def condition(name: str, mark: str, table: str = "units") -> str:
-    """SQL for the units whose field has the value at `mark`. Release 0.1.0 kept blanks around a serial or a lot."""
-    if name == "serial":  # read from the index, which is far smaller than the table
-        return f"key IN (SELECT key FROM {table} WHERE trim(serial) = trim(CAST({mark} AS TEXT)))"
-    if name == "lot":
-        return f"trim(lot) = trim(CAST({mark} AS TEXT))"
-    return f"{UNIT_COLUMNS[UNIT_COLUMNS.index(name)]} = {mark}"
+def _adding_check(names: Sequence[str]) -> str:
+    return f"INSERT INTO checks (unit_key, number, {', '.join(names)}) VALUES (?, ?, {marks(names)})"
 
 
-class Store:
-    """Opens `folder/results.sqlite`. With no folder, results stay in memory."""
+_ADD_CHECK, _ADD_PLAIN_CHECK = _adding_check(schema.CHECKS.names), _adding_check(schema.CHECKS.names[:_TEXT])
+
+
+class Store(Results):
+    """Opens `folder/results.sqlite`. With no folder, results stay in memory.
+
+    A station opens it with `create`, which also migrates an older format. Without that, opening changes nothing.
+    """
+
+    unit_order, row_order = "key", "rowid"
 
     def __init__(self, folder: Path | None, create: bool = False) -> None:
         self.path = folder if folder is None or folder.is_file() else folder / FILE_NAME
         self._conditions: tuple[ConditionValues, str] = ({}, "{}")
+        self._unlocked: Unlocked | None = None
         if self.path and not create and not self.path.is_file():
             raise InputError(f"{folder}: no results here ({FILE_NAME} is missing)")
         try:
+            if self.path and not create:
+                self._open_as_it_is(self.path)
+                return
             if self.path:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-            self.db = sqlite3.connect(
-                self.path or ":memory:", timeout=30, isolation_level=None, check_same_thread=False
-            )
-            self._prepare(create or not self.path)
+            self.db, self.format = open_for_writing(self.path), schema.FORMAT
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"{self.path}: cannot open the results store: {error}") from None
 
-    def _prepare(self, create: bool) -> None:
-        self.db.execute("BEGIN IMMEDIATE" if create else "BEGIN")
-        if create and not self.db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            for statement in _SCHEMA:
-                self.db.execute(statement)
-        self.db.execute("COMMIT")
-        if self.db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
-            raise sqlite3.DatabaseError("it is not a hil store")
-        if (version := self.db.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
-            raise sqlite3.DatabaseError(f"it has format {version} and this hil reads format {FORMAT}; upgrade hil")
-        if create:
-            self.db.execute("PRAGMA journal_mode = WAL")
-            self.db.execute("PRAGMA synchronous = NORMAL")
+    def _open_as_it_is(self, path: Path) -> None:
+        self.db = connect(path)
+        try:
+            self.format = format_of(self.db)
+        except sqlite3.Error as error:
+            self.db.close()
+            if not getattr(error, "sqlite_errorname", "").startswith(CANNOT_LOCK):
+                raise
+            self._unlocked = Unlocked(path)
+            self.db = self._unlocked.db
+            self.format = format_of(self.db)
 
     def close(self) -> None:
         self.db.close()
+        if self._unlocked:
+            self._unlocked.close()
 
     def __enter__(self) -> Self:
         return self
@@ -85,79 +87,124 @@ class Store:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _write(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
+    def _execute(self, sql: str, values: Sequence[Any]) -> sqlite3.Cursor:
         try:
             return self.db.execute(sql, values)
-        except (sqlite3.Error, UnicodeError) as error:
+        except UnicodeEncodeError:
+            return self.db.execute(sql, encodable(values))
+
+    def rows(self, sql: str, values: Sequence[Any] = ()) -> Iterator[Any]:
+        try:
+            yield from self._execute(sql, values)
+            if self._unlocked:
+                self._unlocked.verify()
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{self.path}: cannot read the results store: {error}") from None
+
+    def _write(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
+        try:
+            return self._execute(sql, values)
+        except sqlite3.Error as error:
             raise StoreError(f"{self.path}: cannot store a result: {error}") from None
+
+    def _append(self, table: schema.Table, key: int, cells: Sequence[Any]) -> None:
+        self._write(f"INSERT INTO {table.name} VALUES (?, {marks(cells)})", (key, *cells))
+
+    @contextmanager
+    def _forced_to_disk(self) -> Iterator[None]:
+        """What is written inside, and all before it, also survives a power cut."""
+        self._write("PRAGMA synchronous = FULL")
+        yield
+        self._write("PRAGMA synchronous = NORMAL")
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self.db:  # which rolls back after an error
+            self._write("BEGIN IMMEDIATE")
+            yield
+            self._write("COMMIT")
 
     def begin(self, unit: UnitRecord) -> None:
         """Store the unit as `aborted`, which it remains unless `finish` is reached."""
-        marks = ", ".join("?" * (len(UNIT_COLUMNS) - 1))
-        unit.key = self._write(f"INSERT INTO units VALUES ({marks}, NULL)", _unit_row(unit)[:-1]).lastrowid or 0
+        unit.key = self._write(_ADD_UNIT, _unit_row(unit)).lastrowid or 0
 
     def finish(self, unit: UnitRecord) -> None:
-        """A real part's verdict is forced to disk with all that precedes it, so it also survives a power cut."""
-        if physical := unit.about.get("physical"):
-            self._write("PRAGMA synchronous = FULL")
-        settings = ", ".join(f"{name} = ?" for name in UNIT_COLUMNS[:-1])
-        self._write(f"UPDATE units SET {settings} WHERE key = ?", _unit_row(unit))
-        if physical:
-            self._write("PRAGMA synchronous = NORMAL")
+        sql = f"UPDATE units SET {', '.join(f'{name} = ?' for name in UNIT_VALUES)} WHERE key = ?"
+        if unit.about.get("physical"):
+            with self._forced_to_disk():
+                self._write(sql, [*_unit_row(unit), unit.key])
+        else:
+            self._write(sql, [*_unit_row(unit), unit.key])
 
     def add_check(self, key: int, number: int, check: CheckRecord) -> None:
         if check.conditions != self._conditions[0]:
             self._conditions = (dict(check.conditions), json.dumps(check.conditions, sort_keys=True))
-        self._write(_ADD_CHECK, (key, number, *check[:10], self._conditions[1], *check[11:]))
+        cells = list(check)
+        cells[_CONDITIONS] = self._conditions[1]
+        cells[_CONFIRMED] = int(check.confirmed)  # sqlite3 takes a slow path for a bool
+        if check[_TEXT:] == _PLAIN:
+            self._write(_ADD_PLAIN_CHECK, (key, number, *cells[:_TEXT]))
+        else:
+            self._write(_ADD_CHECK, (key, number, *cells))
 
     def add_test(self, key: int, test: TestRecord) -> None:
-        self._write("INSERT INTO tests VALUES (?, ?, ?, ?, ?)", (key, *test))
+        self._append(schema.TESTS, key, test)
 
     def add_trace(self, key: int, trace: TraceRecord) -> None:
-        row = (key, trace.test, trace.name, json.dumps(trace.about), trace.x, trace.y)
-        self._write("INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?)", row)
+        row = (trace.test, trace.name, json.dumps(trace.about), trace.x, trace.y, trace.attempt)
+        self._append(schema.TRACES, key, row)
 
-    def _read(self, sql: str, values: Sequence[Any]) -> Iterator[Any]:
-        try:
-            yield from self.db.execute(sql, values)
-        except sqlite3.Error as error:
-            raise InputError(f"{self.path}: cannot read the results store: {error}") from None
+    def add_prompt(self, key: int, prompt: PromptRecord) -> None:
+        """As it is asked. `add_answer` gives it its answer."""
+        self._append(schema.PROMPTS, key, [getattr(prompt, name) for name in schema.PROMPTS.names])
 
-    def _units(self, what: str, where: dict[str, str | int]) -> Iterator[Any]:
-        clause = " AND ".join(condition(name, "?") for name in where) or "1"
-        return self._read(f"SELECT {what} FROM units WHERE {clause} ORDER BY key", list(where.values()))
+    def add_answer(self, key: int, prompt: int, text: str, time: float) -> None:
+        """`prompt` counts the unit's prompts from 0."""
+        self._append(schema.ANSWERS, key, (prompt, text, time))
 
-    def count(self, **where: str | int) -> int:
-        return int(sum(row[0] for row in self._units("count(*)", where)))
+    def add_attachment(self, key: int, attachment: AttachmentRecord) -> None:
+        self._append(schema.ATTACHMENTS, key, attachment)
 
-    def units(self, **where: str | int) -> Iterator[UnitRecord]:
-        """Oldest first. `units(lot="A1")` keeps those whose field has that value."""
-        for row in self._units("*", where):
-            unit = UnitRecord(*row)
-            unit.simulated, unit.point, unit.about = bool(unit.simulated), json.loads(row[-3]), json.loads(row[-2])
-            yield unit
+    def add_note(self, key: int, note: NoteRecord) -> None:
+        with self._forced_to_disk():
+            self._append(schema.NOTES, key, note)
 
-    def checks(self, key: int) -> Iterator[CheckRecord]:
-        text, conditions = "{}", {}
-        for row in self._read("SELECT * FROM checks WHERE unit_key = ? ORDER BY number", (key,)):
-            if row[12] != text:
-                text, conditions = row[12], json.loads(row[12])
-            yield CheckRecord._make((*row[2:12], conditions, row[13], row[14], bool(row[15])))
+    def add_limit_set(self, limits: LimitSet) -> str:
+        """Returns what its units carry as `limits`. Each set is stored once."""
+        row = (limits.digest, limits.revision, json.dumps(limits.rows))
+        self._write("INSERT OR IGNORE INTO limit_sets VALUES (?, ?, ?)", row)
+        return limits.digest
 
-    def tally(self, key: int) -> Counter[tuple[str, bool]]:
-        """How many checks have each outcome, with a confirmed accuracy and without."""
-        rows = self._read("SELECT outcome, confirmed, count(*) FROM checks WHERE unit_key = ? GROUP BY 1, 2", (key,))
-        return Counter({(outcome, bool(confirmed)): count for outcome, confirmed, count in rows})
+    def remember(self, plan: str, name: str, value: Any) -> None:
+        """Keep something for the next part, such as a capture's span and window. It is no result, and stays here."""
+        self._write("INSERT OR REPLACE INTO remembered VALUES (?, ?, ?)", (plan, name, json.dumps(value)))
 
-    def tests(self, key: int) -> Iterator[TestRecord]:
-        for row in self._read("SELECT * FROM tests WHERE unit_key = ? ORDER BY rowid", (key,)):
-            yield TestRecord(*row[1:])
+    def remembered(self, plan: str) -> dict[str, Any]:
+        rows = self.rows("SELECT name, value FROM remembered WHERE plan = ?", [plan])
+        return {name: from_json(value) for name, value in rows}
 
-    def traces(self, key: int) -> Iterator[TraceRecord]:
-        for _, test, name, about, x, y in self._read("SELECT * FROM traces WHERE unit_key = ? ORDER BY rowid", (key,)):
-            yield TraceRecord(test, name, json.loads(about), x, y)
+    def copy_from(self, source: "Store", key: int) -> None:
+        """Take a unit of another store, whole and forced to disk. One that is here already is left as it is."""
+        (row,) = source.rows(f"SELECT {', '.join(UNIT_VALUES)} FROM units WHERE key = ?", [key])
+        unit = dict(zip(UNIT_VALUES, row, strict=True))
+        with self._forced_to_disk(), self._transaction():
+            if self.count(uid=unit["uid"]):
+                return
+            new_key = self._write(_ADD_UNIT, row).lastrowid or 0
+            if limits := source.limit_set(unit["limits"]):
+                self.add_limit_set(limits)
+            for table in schema.OF_A_UNIT:
+                order = "number" if table is schema.CHECKS else "rowid"
+                for _, *cells in source.rows(f"SELECT * FROM {table.name} WHERE unit_key = ? ORDER BY {order}", [key]):
+                    self._append(table, new_key, cells)
+
+    def remove(self, key: int) -> None:
+        with self._transaction():
+            for table in schema.OF_A_UNIT:
+                self._write(f"DELETE FROM {table.name} WHERE unit_key = ?", [key])
+            self._write("DELETE FROM units WHERE key = ?", [key])
 
 
 def _unit_row(unit: UnitRecord) -> list[Any]:
-    values = (getattr(unit, name) for name in UNIT_COLUMNS)
+    values = (getattr(unit, name) for name in UNIT_VALUES)
     return [json.dumps(value, sort_keys=True) if isinstance(value, dict) else value for value in values]

@@ -133,7 +133,7 @@ class Summary:
 
 
 def summarise(results: Results, **filters: Filter) -> Summary:
-    """Sweep points are counted by verdict and bin, but are no parts: they stay out of yield and statistics."""
+    """Sweep points and golden units are counted by verdict and bin, but stay out of yield and statistics."""
     require_units(results, **filters)
     numbered = list(attempts(results, **filters))
     units = [unit for unit, _ in numbered]
@@ -141,7 +141,7 @@ def summarise(results: Results, **filters: Filter) -> Summary:
     last: dict[object, UnitRecord] = {}
     withdrawn: set[int] = set()
     for unit in units:
-        if not unit.point:
+        if _is_part(unit):
             part = part_of(unit)
             if _judged(unit):
                 first.setdefault(part, unit)
@@ -182,11 +182,15 @@ def summarise(results: Results, **filters: Filter) -> Summary:
             for site, some in sorted(_grouped(units, lambda unit: (unit.station, unit.site)).items())
         ],
         bins=[Bin(*key, len(some), sum(unit.key in last_keys for unit in some)) for key, some in sorted(bins.items())],
-        pareto=_pareto([unit for unit in units if unit.verdict == "fail" and not unit.point], last_keys),
+        pareto=_pareto([unit for unit in units if unit.verdict == "fail" and _is_part(unit)], last_keys),
         times=_times([unit for unit in units if _judged(unit)]),
         checks=checks,
         outliers=outliers,
     )
+
+
+def _is_part(unit: UnitRecord) -> bool:
+    return not unit.point and not unit.golden
 
 
 def _judged(unit: UnitRecord) -> bool:

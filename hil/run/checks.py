@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from hil.errors import InputError
 from hil.results.records import CheckRecord, ConditionValues
-from hil.results.report.unit import check_line
+from hil.results.report.check_text import check_line
 from hil.run.by_hand import superseded, under_real_loads
 from hil.run.ledger import Ledger
 from hil.run.verdict import Trouble, Troubles

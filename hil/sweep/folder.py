@@ -1,7 +1,6 @@
 """A sweep's folder: what it was started with, which points it holds, and the attempts that do not count."""
 
 import json
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,10 +9,10 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field, ValidationError
 
-from hil.errors import InputError, StoreError
+from hil.errors import InputError
 from hil.results.files import replacing
 from hil.results.records import UnitRecord
-from hil.results.store import UNIT_COLUMNS, Store
+from hil.results.store import Store
 from hil.spec.conditions import Conditions
 from hil.spec.labels import trimmed
 from hil.spec.limits import Row
@@ -81,7 +80,7 @@ class Manifest(BaseModel, ser_json_inf_nan="strings"):
             raise InputError(f"{path}: cannot read it: {error.strerror}") from None
         except ValidationError as error:
             first = error.errors()[0]
-            key = f", key {'.'.join(map(str, first['loc']))}" * bool(first["loc"])
+            key = f", key {'.'.join(map(str, first['loc']))}" if first["loc"] else ""
             raise InputError(f"{path}{key}: damaged, or from another version of hil: {first['msg']}") from None
 
     def write(self, folder: Path) -> None:
@@ -89,7 +88,9 @@ class Manifest(BaseModel, ser_json_inf_nan="strings"):
             draft.write_text(self.model_dump_json(), encoding="utf-8")
 
     def differences(self, new: "Manifest") -> list[str]:
-        found = [f"the plan (it was {self.plan})"] * (self.plan != new.plan)
+        found = []
+        if self.plan != new.plan:
+            found.append(f"the plan (it was {self.plan})")
         if self.axes != new.axes:
             was = "; ".join(f"{name}: {axis_text(name, values)}" for name, values in self.axes.items())
             found.append(f"the grid (it was {was})")
@@ -128,25 +129,6 @@ def is_measured(unit: UnitRecord) -> bool:
 
 def set_aside(store: Store, aside: Store, keys: list[int]) -> None:
     """Move units to the other store. Each is on disk there before it leaves here, so a kill loses nothing."""
-    columns = ", ".join(UNIT_COLUMNS[:-1])
-    try:
-        aside.db.execute("PRAGMA synchronous = FULL")
-        for key in keys:
-            row = store.db.execute(f"SELECT {columns} FROM units WHERE key = ?", [key]).fetchone()
-            with aside.db:
-                aside.db.execute("BEGIN IMMEDIATE")
-                added = aside.db.execute(f"INSERT OR IGNORE INTO units ({columns}) VALUES ({_marks(row)})", row)
-                for table in ("checks", "tests", "traces") if added.rowcount else ():
-                    for _, *cells in store.db.execute(f"SELECT * FROM {table} WHERE unit_key = ?", [key]):
-                        aside.db.execute(f"INSERT INTO {table} VALUES (?, {_marks(cells)})", [added.lastrowid, *cells])
-            with store.db:
-                store.db.execute("BEGIN IMMEDIATE")
-                for table in ("checks", "tests", "traces"):
-                    store.db.execute(f"DELETE FROM {table} WHERE unit_key = ?", [key])
-                store.db.execute("DELETE FROM units WHERE key = ?", [key])
-    except sqlite3.Error as error:
-        raise StoreError(f"{store.path}: cannot move an interrupted point to {aside.path}: {error}") from None
-
-
-def _marks(cells: list[Any]) -> str:
-    return ", ".join("?" * len(cells))
+    for key in keys:
+        aside.copy_from(store, key)
+        store.remove(key)

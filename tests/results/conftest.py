@@ -1,12 +1,16 @@
+from collections import namedtuple
+from dataclasses import replace
 from uuid import uuid4
 
 import pytest
 
 from hil.results import records
+from hil.results.source import open_results
 from hil.results.store import Store
 
 NOON = 1_700_049_600.0  # 2023-11-15 12:00:00 UTC
 BINS = {"pass": (1, 1), "fail": (3, 31), "error": (90, 90), "aborted": (91, 91), "incomplete": (92, 92)}
+Whole = namedtuple("Whole", "unit checks tests traces prompts attachments limits")
 
 
 class Maker:
@@ -76,4 +80,48 @@ def lot(make):
     make.unit("E", "incomplete", [])
     make.unit("B", checks=[check(value=5.05)], run="r2")
     make.begin("F", [check(value=5.01)], run="r2")  # killed
+    return make
+
+
+@pytest.fixture
+def contents():
+    """All that a folder or a database holds, by uid."""
+
+    def read(source):
+        with open_results(source) as results:
+            readers = (results.checks, results.tests, results.traces, results.prompts, results.attachments)
+            return {
+                unit.uid: Whole(
+                    replace(unit, key=0), *(list(rows(unit.key)) for rows in readers), results.limit_set(unit.limits)
+                )
+                for unit in results.units()
+            }
+
+    return read
+
+
+@pytest.fixture
+def board(make):
+    """One unit with something of every kind that is no plain number."""
+    blank = {"test": "test_id", "unit": "", "min": None, "typ": None, "max": None, "uncertainty": None}
+    blank |= {"conditions": {}}
+    checks = [
+        make.check("fw", None, text="2.10", expected="= 2.10", **blank),
+        make.check("uid", None, "fail", text="18446744073709551615", expected="= 18446744073709551614", **blank),
+        make.check("id", 90.0, text="0x5A", expected="= 0x5A", **blank),
+        make.check("label", None, "info", text="=1+1<b>µ", recorded=True, **blank),
+        make.check("cell", 4.95, element=1, pin="OUT"),
+        make.check("cell", 5.05, element=2, pin="OUT", attempt=2),
+    ]
+    limits = make.store.add_limit_set(records.LimitSet("rev B", [{"id": "cell", "min": 4.9}]))
+    unit, store = make.begin("A", checks, limits=limits), make.store
+    store.add_prompt(unit.key, records.PromptRecord("test_id", "move", "Move HI to <OUT>", NOON))
+    store.add_answer(unit.key, 0, "", NOON + 4)
+    store.add_prompt(unit.key, records.PromptRecord("test_id", "question", "Colour?", NOON + 5))
+    store.add_answer(unit.key, 1, "@green<i>", NOON + 6.5)
+    store.add_prompt(unit.key, records.PromptRecord("test_id", "question", "Smoke?", NOON + 7))
+    store.add_attachment(unit.key, records.AttachmentRecord("test_id", '../"boot".log', b"abc", NOON + 8))
+    store.add_test(unit.key, records.TestRecord("test_id", "fail", "", 0.5, "<script>\nready\n"))
+    store.add_test(unit.key, records.TestRecord("test_wifi", "not_applicable", "no radio", 0.0))
+    make.finish(unit, "fail")
     return make

@@ -20,11 +20,11 @@ def test_csv_has_the_fixed_columns_then_conditions_then_the_unit(lot, hil, tmp_p
     done = hil("export", "out", "--to", "lot.csv")
     assert (done.returncode, done.stdout) == (0, "Wrote 7 units (7 SIMULATED) to lot.csv\n")
     lines = (tmp_path / "lot.csv").read_text().splitlines()
-    assert lines[0] == FIXED + ",MODE,VCC,uid,attempt,verdict,hard_bin,soft_bin,bin_name,site,station,run"
+    assert lines[0] == FIXED + ",MODE,VCC,uid,attempt,verdict,hard_bin,soft_bin,bin_name,site,station,run,text"
     assert lines[2].startswith(
         "A,L1,chip,test_rail,idd,-0.0005,A,,0.002,0.001,pass,true,2023-11-15T12:00:00.250000Z,sleep,3.3,"
     )
-    assert lines[2].endswith(",1,pass,1,1,pass,1,st1,r1")
+    assert lines[2].endswith(",1,pass,1,1,pass,1,st1,r1,")
 
 
 def test_csv_counts_every_unit_even_without_checks(lot, tmp_path):
@@ -78,7 +78,7 @@ def test_json_holds_whole_records(lot, tmp_path):
     lot.unit("=G", about={"seed": 7, "odd": float("inf")})
     export(lot.store, tmp_path / "lot.json")
     data = json.loads((tmp_path / "lot.json").read_text(), parse_constant=pytest.fail)
-    assert (data["format"], data["simulated"], len(data["units"])) == (1, True, 8)
+    assert (data["format"], data["simulated"], len(data["units"])) == (2, True, 8)
     error, killed, last = (data["units"][index] for index in (3, 6, 7))
     assert (error["started"], error["finished"]) == ("2023-11-15T12:00:30.000000Z", "2023-11-15T12:00:32.000000Z")
     assert error["checks"] == [
@@ -97,6 +97,12 @@ def test_json_holds_whole_records(lot, tmp_path):
             "note": "overload",
             "source": "",
             "confirmed": True,
+            "text": "",
+            "expected": "",
+            "element": None,
+            "recorded": False,
+            "pin": "",
+            "attempt": 1,
         }
     ]
     assert (killed["verdict"], killed["finished"], killed["hard_bin"]) == ("aborted", None, None)

@@ -189,3 +189,35 @@ def test_refusals(make, tmp_path, field, message):
     with pytest.raises(InputError, match=message):
         export(make.store, tmp_path / "lot.stdf")
     assert not list(tmp_path.glob("*.stdf"))
+
+
+def test_exact_values_are_functional_tests_and_the_rest_is_datalog_text(board, stdf):
+    pick = stdf(board)
+    assert pick("FTR", "TEST_TXT TEST_FLG PROG_TXT RSLT_TXT") == [
+        ("fw", 0x00, "= 2.10", "2.10"),
+        ("uid", 0x80, "= 18446744073709551614", "18446744073709551615"),
+        ("id", 0x00, "= 0x5A", "0x5A"),
+        ("label", 0x40, "", "=1+1<b>\\xb5"),
+    ]
+    assert pick("PTR", "TEST_TXT") == [("cell[1] VCC=3.3",), ("cell[2] VCC=3.3",)]
+    assert pick("TSR", "TEST_TYP FAIL_CNT") == [("F", 0), ("F", 1), ("F", 0), ("F", 0), ("P", 0), ("P", 0)]
+    assert [text.rstrip() for (text,) in pick("DTR", "TEXT_DAT")] == [
+        "not applicable: test_wifi = no radio",
+        "test_id move: Move HI to <OUT> =",
+        "test_id prompt: Colour? = @green<i>",
+        "test_id prompt: Smoke?",
+        'test_id attachment: ../"boot".log = 3 bytes, SHA-256 '
+        "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad",
+        "test_id output: printed and logged = <script>\\nready\\n",
+    ]
+    assert "DTR PRR" in pick.order
+
+
+def test_no_character_or_digit_is_lost(make, stdf):
+    text = "a\0\\µ" * 100
+    blank = {"unit": "", "min": None, "max": None, "conditions": {}, "recorded": True}
+    checks = [make.check("log", None, "info", text=text, **blank), make.check("sn", 2.0**24 + 1, "info", **blank)]
+    make.unit("A", checks=checks)
+    first, *more, serial = (one for (one,) in stdf(make)("DTR", "TEXT_DAT"))
+    assert first + "".join(one.removeprefix("...") for one in more) == "log = " + r"a\x00\\\xb5" * 100
+    assert serial == "sn = 16777217"

@@ -3,24 +3,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import pytest
 
 from hil.results import records
 from hil.results.source import open_results
 from hil.results.sync import sync
-
-
-def contents(source):
-    with open_results(source) as results:
-        return {
-            unit.uid: (
-                replace(unit, key=0),
-                *(list(rows(unit.key)) for rows in (results.checks, results.tests, results.traces)),
-            )
-            for unit in results.units()
-        }
 
 
 def add_rest(make, unit, name="test_rail"):
@@ -54,7 +42,7 @@ def follow(tmp_path):
         process.wait()
 
 
-def test_everything_arrives_once(lot, url, hil, tmp_path, postgres):
+def test_everything_arrives_once(lot, url, hil, tmp_path, postgres, contents):
     odd = lot.check(value=0.1 + 0.2, max=float("inf"), note="tab\t\\N\nµΩ%s", confirmed=False, conditions={"A": 1e22})
     add_rest(lot, lot.unit("'); DROP TABLE hil.units; --", checks=[odd], about={"seed": 2**70}, point={"TEMP": -40.0}))
     first, second = hil("sync", "out", "--to", url), hil("sync", "out", "--to", url)
@@ -67,7 +55,7 @@ def test_everything_arrives_once(lot, url, hil, tmp_path, postgres):
     assert (tmp_path / "here.csv").read_bytes() == (tmp_path / "there.csv").read_bytes()
 
 
-def test_a_running_unit_is_completed_and_an_old_copy_undoes_nothing(make, url, tmp_path):
+def test_a_running_unit_is_completed_and_an_old_copy_undoes_nothing(make, url, tmp_path, contents):
     unit = make.begin("A", [make.check()])
     add_rest(make, unit)
     assert sync(make.folder, url) == {"units": 1, "checks": 1, "tests": 1, "traces": 1}
@@ -88,7 +76,7 @@ def test_nul_in_a_serial_does_not_hold_up_the_rest(make, url):
         assert [unit.serial for unit in results.units(serial="A\0")] == ["A\u2400"]
 
 
-def test_four_syncs_of_one_folder_start_together_on_an_empty_database(make, url):
+def test_four_syncs_of_one_folder_start_together_on_an_empty_database(make, url, contents):
     for number in range(120):
         make.unit(f"S{number}")
     with ThreadPoolExecutor(4) as pool:
@@ -109,7 +97,7 @@ def test_a_retest_on_another_station_counts_in_order_of_time(maker, url):
     assert (table["verdict"], table["attempt"]) == (["fail", "pass"], [1, 2])
 
 
-def test_four_stations_and_a_server_killed_in_mid_transaction(maker, url, postgres, follow):
+def test_four_stations_and_a_server_killed_in_mid_transaction(maker, url, postgres, follow, contents):
     stations = [maker(f"station{number}") for number in range(4)]
 
     def produce(count):
@@ -155,7 +143,7 @@ def test_four_stations_and_a_server_killed_in_mid_transaction(maker, url, postgr
     assert not any(postgres.password in log() or "Traceback" in log() for log in logs)
 
 
-def test_a_follower_waits_for_the_store_and_takes_up_a_new_one(maker, url, follow, tmp_path):
+def test_a_follower_waits_for_the_store_and_takes_up_a_new_one(maker, url, follow, tmp_path, contents):
     log = follow(tmp_path / "out", url)
     for turn in (1, 2):
         until(lambda turn=turn: log().count("Waiting for results") == turn)
@@ -166,6 +154,24 @@ def test_a_follower_waits_for_the_store_and_takes_up_a_new_one(maker, url, follo
         until(lambda turn=turn: log().count("Sent 1 units") == turn)
         shutil.move(tmp_path / "out", tmp_path / f"archive{turn}")
     assert sorted(unit.serial for unit, *_ in contents(url).values()) == ["S1", "S2"]
+
+
+def test_a_follower_sends_a_note_on_a_unit_that_settled_long_ago(make, url, follow, contents):
+    unit = make.unit("A")
+    log = follow(make.folder, url)
+    until(lambda: "Sent 1 units, 1 checks" in log())
+    make.store.add_note(unit.key, records.NoteRecord(5.0, "bent pin", "shift 2"))
+    until(lambda: "1 notes" in log())
+    assert contents(url)[unit.uid][0].about["notes"] == [{"time": 5.0, "text": "bent pin", "operator": "shift 2"}]
+
+
+def test_an_answer_follows_its_prompt(make, url, contents):
+    unit = make.begin("A")
+    make.store.add_prompt(unit.key, records.PromptRecord("t", "question", "Colour?", 1.0))
+    assert sync(make.folder, url) == {"units": 1, "prompts": 1}
+    make.store.add_answer(unit.key, 0, "green", 3.0)
+    assert sync(make.folder, url) == {"units": 1, "answers": 1}
+    assert contents(url)[unit.uid].prompts == [("t", "question", "Colour?", 1.0, 1, "green", 3.0)]
 
 
 def test_a_server_that_stays_down_is_reported(lot, hil):
@@ -205,8 +211,8 @@ def test_an_empty_database_and_a_newer_format_are_refused(lot, url, postgres, hi
     assert "no results here" in hil("export", url, "--to", "a.csv").stderr
     sync(lot.folder, url)
     with postgres.connect(url) as db:
-        db.execute("UPDATE hil.format SET version = 2")
+        db.execute("UPDATE hil.format SET version = 3")
         lot.unit("G")
         done = hil("sync", "out", "--to", url)
         assert (done.returncode, db.execute("SELECT count(*) FROM hil.units").fetchone()) == (2, (7,))
-    assert "it has format 2" in done.stderr
+    assert "it has format 3" in done.stderr

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from hil.results.export.remarks import remarks
 from hil.results.records import ConditionValues
 from hil.results.source import Filter, Results, attempts, bin_of
 
@@ -28,6 +29,7 @@ TRAILING: dict[str, type] = {
     "site": int,
     "station": str,
     "run": str,
+    "text": str,
 }
 
 
@@ -69,7 +71,10 @@ class Table:
         return [kind(conditions[name]) if name in conditions else None for name, kind in self._conditions.items()]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
-        """A unit that made no check gets one row with no `id`, so that it can still be counted."""
+        """A unit that made no check gets one row with no `id`, so that it can still be counted.
+
+        Its prompts, attachments and output follow its checks.
+        """
         for unit, attempt in attempts(self.results, **self.filters):
             head = (unit.serial, unit.lot, unit.plan)
             tail = (unit.uid, attempt, unit.verdict, *bin_of(unit), unit.site, unit.station, unit.run)
@@ -78,6 +83,10 @@ class Table:
                 if c.conditions is not last:
                     last, cells = c.conditions, self._cells(unit.point | c.conditions)
                 check = (c.test, c.id, c.value, c.unit, c.min, c.max, c.uncertainty, c.outcome)
-                yield *head, *check, unit.simulated, utc(c.time), *cells, *tail
+                yield *head, *check, unit.simulated, utc(c.time), *cells, *tail, c.text
             if last is None:
-                yield *head, *[None] * 8, unit.simulated, utc(unit.started), *cells, *tail
+                yield *head, *[None] * 8, unit.simulated, utc(unit.started), *cells, *tail, None
+            cells = self._cells(unit.point)
+            for remark in remarks(self.results, unit):
+                check = (remark.test, remark.id, None, "", None, None, None, "info")
+                yield *head, *check, unit.simulated, utc(remark.time), *cells, *tail, remark.text

@@ -1,4 +1,4 @@
-"""The STDF V4 export: one lot of one plan, little-endian, on test head 1."""
+"""The STDF V4 export: one lot of one plan, on test head 1."""
 
 import math
 import struct
@@ -10,73 +10,48 @@ from typing import Any
 from zlib import crc32
 
 from hil.errors import InputError
-from hil.results.records import CheckRecord, UnitRecord
+from hil.results.export.remarks import remarks
+from hil.results.export.stdf_records import LONGEST_TEXT, as_float32, datalog, escaped, record, site_description
+from hil.results.records import NOT_APPLICABLE, CheckRecord, UnitRecord
 from hil.results.source import Filter, Results, attempts, bin_of
 
 HEAD, ALL_SITES = 1, 255
 NO_COUNT, NO_COORDINATE = 0xFFFFFFFF, -32768
 INVALID, ABORTED, NO_VERDICT, FAILED = 0x02, 0x20, 0x40, 0x80  # TEST_FLG
-ENDED_ABNORMALLY = 0x04  # PART_FLG
 _TEST_FLAGS = {"pass": 0, "fail": FAILED, "marginal": FAILED, "info": NO_VERDICT, "error": INVALID | NO_VERDICT}
 _PART_FLAGS = {"pass": 0, "fail": 0x08, "incomplete": 0x10, "error": 0x14, "aborted": 0x14}
-# Type, subtype, and the struct codes of the leading fields; `s` stands for a text with its length.
-_RECORDS = {
-    "FAR": (0, 10, "BB"),
-    "MIR": (1, 10, "IIBcccHc" + "s" * 13),
-    "MRR": (1, 20, "Icss"),
-    "PCR": (1, 30, "BBIIIII"),
-    "HBR": (1, 40, "BBHIcs"),
-    "SBR": (1, 50, "BBHIcs"),
-    "PIR": (5, 10, "BB"),
-    "PRR": (5, 20, "BBBHHHhhIsss"),
-    "TSR": (10, 30, "BBcIIIIsssBfffff"),
-    "PTR": (15, 10, "IBBBBfssBbbbffs"),
-    "FTR": (15, 20, "IBBBBIIIIiihHHHsssssssBH"),
-}
-
-
-def _field(code: str, value: Any) -> bytes:
-    if code == "s":
-        text: bytes = value.encode("ascii", "backslashreplace")[:255]
-        return bytes([len(text)]) + text
-    try:
-        return struct.pack(f"<{code}", value)
-    except OverflowError:  # beyond float32
-        return struct.pack("<f", math.copysign(math.inf, value))
-
-
-def _framed(kind: int, subtype: int, body: bytes) -> bytes:
-    return struct.pack("<HBB", len(body), kind, subtype) + body
-
-
-def _record(name: str, *values: Any) -> bytes:
-    kind, subtype, codes = _RECORDS[name]
-    return _framed(kind, subtype, b"".join(_field(code, value) for code, value in zip(codes, values, strict=True)))
+RETEST, ENDED_ABNORMALLY = 0x01, 0x04  # PART_FLG
+ABOVE, BELOW, INCLUSIVE = 0x08, 0x10, 0xC0  # PARM_FLG
+PARAMETRIC, FUNCTIONAL = b"P", b"F"
 
 
 @dataclass
 class _Test:
     number: int
-    kind: bytes  # P for parametric, F for functional
+    kind: bytes
     text: str
     sequence: str
     executed: int = 0
     failed: int = 0
 
 
+def _short(test: str) -> str:
+    return test.rpartition(".py::")[2]  # the file's path depends on where pytest was started
+
+
 class _Tests:
     """A number is a checksum of what was tested, so it is the same in every file, whatever else ran."""
 
     def __init__(self) -> None:
-        self.known: dict[tuple[str, str, int], _Test] = {}
+        self.known: dict[tuple[bytes, str, str, int], _Test] = {}
         self.in_unit: Counter[tuple[str, str]] = Counter()
         self._taken: set[int] = set()
 
     def count(self, kind: bytes, sequence: str, text: str, flags: int) -> _Test:
-        sequence = sequence.rpartition(".py::")[2]  # the file's path depends on where pytest was started
+        sequence = _short(sequence)
         self.in_unit[sequence, text] += 1
         repeat = self.in_unit[sequence, text]
-        if (key := (sequence, text, repeat)) not in self.known:
+        if (key := (kind, sequence, text, repeat)) not in self.known:
             number = crc32(f"{sequence}\n{text}\n{repeat}".encode()) >> 1  # some readers take it as signed
             while number in self._taken:
                 number += 1
@@ -84,7 +59,8 @@ class _Tests:
             self.known[key] = _Test(number, kind, text if repeat == 1 else f"{text} #{repeat}", sequence)
         test = self.known[key]
         test.executed += 1
-        test.failed += bool(flags & FAILED)
+        if flags & FAILED:
+            test.failed += 1
         return test
 
 
@@ -96,43 +72,86 @@ def _scale(check: CheckRecord) -> int:
     return -3 * math.floor(math.log10(size) / 3)
 
 
-def _parametric(unit: UnitRecord, check: CheckRecord, tests: _Tests) -> bytes:
-    value, low, high = check.value, check.min, check.max
-    flags, side = _TEST_FLAGS[check.outcome], 0
+def _flags(unit: UnitRecord, check: CheckRecord) -> int:
     if check.outcome == "marginal" and (unit.about.get("acceptance") == "simple" or unit.verdict == "pass"):
-        flags = 0
+        return 0
+    return _TEST_FLAGS[check.outcome]
+
+
+def _title(check: CheckRecord) -> str:
+    conditions = [f"{n}={v}" if isinstance(v, str) else f"{n}={v:.9g}" for n, v in sorted(check.conditions.items())]
+    return " ".join([check.name, *conditions])
+
+
+def _functional(unit: UnitRecord, test: _Test, flags: int, expected: str, result: str) -> bytes:
+    texts = ("", "", "", test.text, "", expected, result)
+    return record("FTR", test.number, HEAD, unit.site, flags, 0xFF, *[0] * 10, *texts, 255, 0)
+
+
+def _exact(unit: UnitRecord, check: CheckRecord, tests: _Tests) -> Iterator[bytes]:
+    flags = _flags(unit, check)
+    test = tests.count(FUNCTIONAL, check.test, _title(check), flags)
+    result = escaped(check.text)
+    yield _functional(unit, test, flags, escaped(check.expected), result)
+    if len(result) > LONGEST_TEXT:
+        yield from datalog(f"{test.text} = {check.text}")
+
+
+def _parametric(unit: UnitRecord, check: CheckRecord, tests: _Tests) -> Iterator[bytes]:
+    value, low, high = check.value, check.min, check.max
+    flags, side = _flags(unit, check), 0
     if value is None:
         flags |= INVALID
-    elif flags == FAILED:
-        side = 0x08 if high is not None and value > high else 0x10 if low is not None and value < low else 0
-    conditions = [f"{n}={v}" if isinstance(v, str) else f"{n}={v:.9g}" for n, v in sorted(check.conditions.items())]
-    test = tests.count(b"P", check.test, " ".join([check.id, *conditions]), flags)
+    elif flags == FAILED and high is not None and value > high:
+        side = ABOVE
+    elif flags == FAILED and low is not None and value < low:
+        side = BELOW
+    test = tests.count(PARAMETRIC, check.test, _title(check), flags)
     options = 0x0E | (0x40 if low is None else 0) | (0x80 if high is None else 0)
-    result = (test.number, HEAD, unit.site, flags, 0xC0 | side, value or 0, test.text, "")
-    return _record("PTR", *result, options, *[_scale(check)] * 3, low or 0, high or 0, check.unit)
+    result = (test.number, HEAD, unit.site, flags, INCLUSIVE | side, value or 0, test.text, "")
+    yield record("PTR", *result, options, *[_scale(check)] * 3, low or 0, high or 0, check.unit)
+    if check.text:
+        yield from datalog(f"{test.text} = {check.text}")
+    elif value and not check.unit and value.is_integer() and as_float32(value) != value:  # such as a 32-bit serial
+        yield from datalog(f"{test.text} = {value:.0f}")
+
+
+def _is_exact(check: CheckRecord) -> bool:
+    numbers = (check.value, check.min, check.max)
+    return bool(check.expected) or (bool(check.text) and numbers == (None, None, None))
+
+
+def _results(results: Results, unit: UnitRecord, tests: _Tests) -> Iterator[bytes]:
+    explained = set()
+    for check in results.checks(unit.key):
+        explained.add((check.test, check.attempt, "fail" if check.outcome == "marginal" else check.outcome))
+        yield from (_exact if _is_exact(check) else _parametric)(unit, check, tests)
+    for one in results.tests(unit.key):
+        if one.outcome == NOT_APPLICABLE:
+            yield from datalog(f"not applicable: {_short(one.name)} = {one.message}")
+        elif one.outcome in ("fail", "error") and (one.name, one.attempt, one.outcome) not in explained:
+            # It ended badly with no check to show for it: a failed assert, a dead link.
+            flags = FAILED if one.outcome == "fail" else ABORTED | NO_VERDICT
+            yield _functional(unit, tests.count(FUNCTIONAL, one.name, _short(one.name), flags), flags, "", one.message)
+    for remark in remarks(results, unit):
+        line = f"{_short(remark.test)} {remark.id}".lstrip()
+        yield from datalog(line if remark.text is None else f"{line} = {remark.text}")
 
 
 def _part(results: Results, unit: UnitRecord, attempt: int, tests: _Tests) -> Iterator[bytes]:
-    yield _record("PIR", HEAD, unit.site)
+    yield record("PIR", HEAD, unit.site)
     tests.in_unit.clear()
-    explained = set()
-    for check in results.checks(unit.key):
-        explained.add((check.test, "fail" if check.outcome == "marginal" else check.outcome))
-        yield _parametric(unit, check, tests)
-    # A test can also end badly with no check to show for it: a failed assert, a dead link.
-    for name, outcome, message, _ in results.tests(unit.key):
-        if outcome in ("fail", "error") and (name, outcome) not in explained:
-            flags = FAILED if outcome == "fail" else ABORTED | NO_VERDICT
-            test = tests.count(b"F", name, name.rpartition(".py::")[2], flags)
-            texts = ("", "", "", test.text, "", "", message)
-            yield _record("FTR", test.number, HEAD, unit.site, flags, 0xFF, *[0] * 10, *texts, 255, 0)
-    flags = _PART_FLAGS[unit.verdict] | (attempt > 1)
+    yield from _results(results, unit, tests)
+    flags = _PART_FLAGS[unit.verdict]
+    if attempt > 1:
+        flags |= RETEST
     if unit.verdict == "fail" and (unit.finished is None or "aborted" in unit.about):
         flags |= ENDED_ABNORMALLY
     seconds = unit.bench_seconds or (unit.finished or unit.started) - unit.started
-    note = " ".join(filter(None, ["SIMULATED" * unit.simulated, unit.verdict, unit.failed]))
+    marks = ["SIMULATED" if unit.simulated else "", "GOLDEN" if unit.golden else ""]
+    note = " ".join(filter(None, [*marks, unit.verdict, unit.failed]))
     counts = (min(tests.in_unit.total(), 0xFFFF), *bin_of(unit)[:2], NO_COORDINATE, NO_COORDINATE)
-    yield _record("PRR", HEAD, unit.site, flags, *counts, max(0, round(seconds * 1000)), unit.serial, note, "")
+    yield record("PRR", HEAD, unit.site, flags, *counts, max(0, round(seconds * 1000)), unit.serial, note, "")
 
 
 def _head(results: Results, filters: dict[str, Filter]) -> Iterator[bytes]:
@@ -161,10 +180,9 @@ def _head(results: Results, filters: dict[str, Filter]) -> Iterator[bytes]:
     codes = (int(started), int(started), 1, mode, b" ", b" ", 0xFFFF, b" ")
     job = (said("lot"), said("plan"), said("station"), "hil SIMULATED" if simulated else "hil", said("plan"))
     executive = (said("revision"), "", said("operator"), "hil", said("version"), "", "")
-    yield _record("FAR", 2, 4)
-    yield _record("MIR", *codes, *job, *executive, "SIMULATED: holds results of a simulator" * simulated)
-    # The SDR, whose list of sites has no fixed length.
-    yield _framed(1, 80, b"".join(_field("B", n) for n in (HEAD, 1, len(seen["site"]), *sorted(seen["site"]))))
+    yield record("FAR", 2, 4)
+    yield record("MIR", *codes, *job, *executive, "SIMULATED: holds results of a simulator" if simulated else "")
+    yield site_description(HEAD, sorted(seen["site"]))
 
 
 def _records(results: Results, filters: dict[str, Filter]) -> Iterator[bytes]:
@@ -178,19 +196,19 @@ def _records(results: Results, filters: dict[str, Filter]) -> Iterator[bytes]:
         finished = max(finished, unit.finished or unit.started)
         hard, soft, name = bin_of(unit)
         for place in ((HEAD, unit.site), (ALL_SITES, 0)):
-            parts[place].update(["all", unit.verdict, *["retest"] * (attempt > 1)])
+            parts[place].update(["all", unit.verdict, "first" if attempt == 1 else "retest"])
             bins.update([("HBR", *place, hard), ("SBR", *place, soft)])
         names["HBR", hard][name] = names["SBR", soft][name] = unit.verdict
     for test in tests.known.values():
         counts = (test.number, test.executed, test.failed, NO_COUNT)
-        yield _record("TSR", ALL_SITES, 0, test.kind, *counts, test.text, test.sequence, "", 0xFF, *[0] * 5)
-    for (record, head, site, number), count in sorted(bins.items()):
-        verdicts = set(names[record, number].values())
+        yield record("TSR", ALL_SITES, 0, test.kind, *counts, test.text, test.sequence, "", 0xFF, *[0] * 5)
+    for (kind, head, site, number), count in sorted(bins.items()):
+        verdicts = set(names[kind, number].values())
         grade = b"P" if verdicts == {"pass"} else b"F" if verdicts == {"fail"} else b" "
-        yield _record(record, head, site, number, count, grade, ",".join(names[record, number]))
+        yield record(kind, head, site, number, count, grade, ",".join(names[kind, number]))
     for place, n in sorted(parts.items()):
-        yield _record("PCR", *place, n["all"], n["retest"], n["error"] + n["aborted"], n["pass"], NO_COUNT)
-    yield _record("MRR", math.ceil(finished), b" ", "", "")
+        yield record("PCR", *place, n["all"], n["retest"], n["error"] + n["aborted"], n["pass"], NO_COUNT)
+    yield record("MRR", math.ceil(finished), b" ", "", "")
 
 
 def write(results: Results, path: Path, **filters: Filter) -> None:

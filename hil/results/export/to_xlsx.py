@@ -8,8 +8,10 @@ from typing import Any
 from hil.errors import need
 from hil.results.export.tidy import Table
 from hil.results.source import Filter, Results
+from hil.results.text import shortened
 
 SHEET_ROWS = 1_048_576  # Excel's limit, with the header
+CELL_CHARACTERS = 32_767  # Excel's limit; openpyxl would cut a longer text without a word
 # XML cannot carry these, so the format spells them _x001D_. Text that already looks like that needs it too.
 _UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -23,7 +25,7 @@ def write(results: Results, path: Path, **filters: Filter) -> None:
             return value.replace(tzinfo=None)  # Excel knows no time zones
         if not isinstance(value, str):
             return value
-        text = _UNSAFE.sub(lambda match: f"_x{ord(match[0]):04X}_", value)
+        text = shortened(_UNSAFE.sub(lambda match: f"_x{ord(match[0]):04X}_", value), CELL_CHARACTERS)
         if not text.startswith(("=", "#")):
             return text or None
         forced = WriteOnlyCell(sheet, text)

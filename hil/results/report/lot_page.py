@@ -22,4 +22,4 @@ def as_html(summary: Summary, *appendix: Html) -> str:
         if rows:
             numbers = [index for index, name in enumerate(head) if name.startswith(">")]
             body.append(table([name.lstrip(">") for name in head], rows, numbers))
-    return document("SIMULATED: " * summary.simulated + title(summary), *body, *appendix)
+    return document(f"SIMULATED: {title(summary)}" if summary.simulated else title(summary), *body, *appendix)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hil.results.export.to_json import dumps
 from hil.results.summary import PAT_PARTS, VERDICTS, Check, Outlier, Summary, Yield
+from hil.results.text import printable
 from hil.spec.conditions import describe
 from hil.spec.units import format_quantity
 
@@ -35,7 +36,9 @@ def _yield(figure: Yield) -> str:
 def warning(summary: Summary) -> str:
     if summary.simulated_units == summary.units:
         return "SIMULATED: no real part was tested"
-    return f"SIMULATED: {summary.simulated_units} of {summary.units} units are not real" * summary.simulated
+    if summary.simulated:
+        return f"SIMULATED: {summary.simulated_units} of {summary.units} units are not real"
+    return ""
 
 
 def title(summary: Summary) -> str:
@@ -57,6 +60,10 @@ def _index(value: float | None) -> str:
     return "" if value is None else f"{math.floor(value * 100 + 1e-9) / 100:.2f}" if value < 1000 else ">1000"
 
 
+def _marked(name: str, simulated: bool) -> str:
+    return f"{name} (SIMULATED)" if simulated else name
+
+
 def sections(summary: Summary) -> Iterator[Section]:
     several = len({lot.plan for lot in summary.lots}) > 1
     mixed = 0 < summary.simulated_units < summary.units
@@ -65,12 +72,12 @@ def sections(summary: Summary) -> Iterator[Section]:
         return f"{plan}: {name}" if several else name
 
     def place(row: Check | Outlier) -> list[str]:
-        name = named(row.plan, row.id) + " (SIMULATED)" * (mixed and row.simulated)
+        name = _marked(named(row.plan, row.id), mixed and row.simulated)
         return [name, row.test.rpartition(".py::")[2], describe(row.conditions)]
 
     if len(summary.lots) > 1:
         rows = [
-            [x.plan, x.lot + " (SIMULATED)" * x.simulated, str(x.units), _yield(x.first_pass), _yield(x.final)]
+            [x.plan, _marked(x.lot, x.simulated), str(x.units), _yield(x.first_pass), _yield(x.final)]
             for x in summary.lots
         ]
         yield Section("Lots", "", ["Plan", "Lot", ">Units", ">First-pass yield", ">Final yield"], rows)
@@ -120,20 +127,15 @@ def sections(summary: Summary) -> Iterator[Section]:
     )
 
 
-def _printable(text: str) -> str:
-    """A serial must not move the cursor or start a line of its own."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
 def as_text(summary: Summary) -> str:
     banner = [f"*** {warning(summary)} ***"] if summary.simulated else []
-    lines = [*banner, _printable(title(summary)), ""]
+    lines = [*banner, printable(title(summary)), ""]
     lines += [f"{name:18}{text}" for name, text in headline(summary).items()]
     for section in sections(summary):
         lines += ["", f"{section.title}. {section.note}".rstrip()]
         if section.rows:
             names = [name.lstrip(">") for name in section.head]
-            table = [names, *([_printable(cell) for cell in row] for row in section.rows[:TEXT_ROWS])]
+            table = [names, *([printable(cell) for cell in row] for row in section.rows[:TEXT_ROWS])]
             widths = [max(map(len, column)) for column in zip(*table, strict=True)]
             forms = [
                 f"{'>' if name[0] == '>' else '<'}{width}" for name, width in zip(section.head, widths, strict=True)

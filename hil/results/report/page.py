@@ -1,10 +1,13 @@
 """Pieces of self-contained HTML pages. Every text is escaped unless it is marked as `Html`."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
 CSS_FILE = Path(__file__).with_name("page.css")
+# A browser drops these, and UTF-8 cannot hold the last.
+_UNSHOWN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 
 
 class Html(str):
@@ -15,7 +18,9 @@ SIMULATED = Html('<p class="simulated">SIMULATED: no physical part was tested.</
 
 
 def text(value: object) -> str:
-    return value if isinstance(value, Html) else escape(str(value))
+    if isinstance(value, Html):
+        return value
+    return escape(_UNSHOWN.sub(lambda match: ascii(match[0])[1:-1], str(value)))
 
 
 def tag(name: str, *content: object, kind: str = "") -> Html:
@@ -24,7 +29,7 @@ def tag(name: str, *content: object, kind: str = "") -> Html:
 
 
 def outcome(word: str) -> Html:
-    return tag("span", word, kind=f"outcome {word}")
+    return tag("span", word.replace("_", " "), kind=f"outcome {word}")
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Iterable[int] = ()) -> Html:

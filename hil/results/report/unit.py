@@ -1,47 +1,46 @@
 """A unit's report. The same pieces go into pytest-html and into a page made later from the store."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
-from html import escape
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-from hil.results.records import CheckRecord, TraceRecord, UnitRecord
-from hil.results.report.output import output_of
-from hil.results.report.page import SIMULATED, Html, document, outcome, table, tag
+from hil.results.reader import Results
+from hil.results.records import AttachmentRecord, CheckRecord, PromptRecord, TraceRecord, UnitRecord
+from hil.results.report.check_text import limits_text, value_text
+from hil.results.report.kept import attachment_view, folded, prompts_table
+from hil.results.report.page import SIMULATED, Html, document, outcome, table, tag, text
 from hil.results.report.plots import plot_traces
 from hil.spec.conditions import describe
 from hil.spec.units import format_quantity
 
+Kept = TypeVar("Kept", CheckRecord, TraceRecord, PromptRecord, AttachmentRecord)
+
 UNAVOIDABLE = ("integration", "settling", "relays")  # what no cleverness in the software can save
+LONGEST_IN_A_CELL = 2000  # characters of a value; the exports have them all
 _COLUMNS = "Check Outcome Value Uncertainty Min Typ Max Margin Conditions Source Note"
 _HEADER = "<tr>" + "".join(f"<th>{name}" for name in _COLUMNS.split())
-_outcome = lru_cache(maxsize=16)(outcome)
-
-
-def limits_text(check: CheckRecord) -> str:
-    low, high = format_quantity(check.min, check.unit), format_quantity(check.max, check.unit)
-    return f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}" if high else ""
-
-
-def check_line(check: CheckRecord) -> str:
-    """One check in plain text."""
-    value = format_quantity(check.value, check.unit) or "no reading"
-    details = [limits_text(check) and f"limit {limits_text(check)}", describe(check.conditions), check.note]
-    return f"{check.outcome}: {check.id} = {value}" + "".join(f"; {detail}" for detail in details if detail)
+_outcome, _text = lru_cache(maxsize=16)(outcome), lru_cache(maxsize=256)(text)
 
 
 @lru_cache(maxsize=4096)
 def _cells(*texts: str) -> str:
-    return "".join(f"<td>{escape(one)}" for one in texts)
+    return "".join(f"<td>{text(one)}" for one in texts)
 
 
 @lru_cache(maxsize=4096)
 def _limit_cells(low: float | None, typical: float | None, high: float | None, unit: str) -> str:
     return _cells(*(format_quantity(value, unit) for value in (low, typical, high)))
+
+
+def _exact_row(check: CheckRecord) -> str:
+    """Its value stands under Value and Uncertainty, and its limit under Min to Margin."""
+    value, limit = (tag("code", words(check, LONGEST_IN_A_CELL)) for words in (value_text, limits_text))
+    start = f"<tr class=exact>{_cells(check.name)}<td>{_outcome(check.outcome)}"
+    return f"{start}<td colspan=2>{value}<td colspan=4>{limit}"
 
 
 def checks_table(checks: Iterable[CheckRecord]) -> Html:
@@ -50,9 +49,13 @@ def checks_table(checks: Iterable[CheckRecord]) -> Html:
     for check in checks:
         if check.conditions != conditions:
             conditions, described = check.conditions, describe(check.conditions)
-        unit = escape(check.unit) if "<" in check.unit or "&" in check.unit else check.unit
+        if check.expected or (check.text and check.min is None and check.max is None):
+            rows.append(_exact_row(check) + _cells(described, check.source, check.note))
+            continue
+        unit = _text(check.unit)
+        value = text(value_text(check)) if check.text or check.recorded else format_quantity(check.value, unit)
         rows.append(
-            f"<tr>{_cells(check.id)}<td>{_outcome(check.outcome)}<td>{format_quantity(check.value, unit)}"
+            f"<tr>{_cells(check.name)}<td>{_outcome(check.outcome)}<td>{value}"
             f"<td>{format_quantity(check.uncertainty, unit, 2)}{'' if check.confirmed else ' †'}"
             f"{_limit_cells(check.min, check.typ, check.max, check.unit)}<td>{format_quantity(check.margin, unit, 3)}"
             f"{_cells(described, check.source, check.note)}"
@@ -60,7 +63,12 @@ def checks_table(checks: Iterable[CheckRecord]) -> Html:
     return Html(f'<table class="checks">{"".join(rows)}</table>')
 
 
-def test_details(checks: Sequence[CheckRecord], traces: Sequence[TraceRecord]) -> Html:
+def test_details(
+    checks: Sequence[CheckRecord],
+    traces: Sequence[TraceRecord],
+    prompts: Sequence[PromptRecord] = (),
+    attachments: Sequence[AttachmentRecord] = (),
+) -> Html:
     """A test that passed shows its first plot; the store keeps them all."""
     most = 1 if all(check.outcome in ("pass", "info") for check in checks) else 8
     plots = [list(group) for _, group in groupby(traces, lambda trace: trace.about["plot"])][:most]
@@ -69,7 +77,8 @@ def test_details(checks: Sequence[CheckRecord], traces: Sequence[TraceRecord]) -
         coarsest = max(trace.about.get("step", 0.0) for trace in together)
         fine = [trace for trace in together if trace.about.get("step", 0.0) < coarsest / 15]
         images += [plot_traces(some) for some in (fine, [trace for trace in together if trace not in fine]) if some]
-    return tag("div", checks_table(checks) if checks else "", *images, kind="hil")
+    tables = [checks_table(checks) if checks else "", prompts_table(prompts) if prompts else ""]
+    return tag("div", *tables, *images, *map(attachment_view, attachments), kind="hil")
 
 
 def time_spent(unit: UnitRecord) -> str:
@@ -85,12 +94,11 @@ def time_spent(unit: UnitRecord) -> str:
     )
 
 
-def unit_summary(results: Any, unit: UnitRecord) -> Html:
-    """`tally`, which only the station's own store has, spares reading every check of a unit with none wrong."""
-    about, tally = unit.about, results.tally(unit.key) if hasattr(results, "tally") else None
-    clean = tally is not None and all(word in ("pass", "info") for word, _ in tally)
+def unit_summary(results: Results, unit: UnitRecord) -> Html:
+    about, tally = unit.about, results.tally(unit.key)
+    clean = all(word in ("pass", "info") for word, _ in tally)  # which spares reading every check
     checks = [] if clean else list(results.checks(unit.key))
-    tally = tally or Counter((check.outcome, check.confirmed) for check in checks)
+    limits = results.limit_set(unit.limits)
     counts = Counter({word: tally[word, True] + tally[word, False] for word, _ in tally})
     instruments = (
         tag("div", f"{role}: {one['identity']} at {one['resource']}")
@@ -99,6 +107,8 @@ def unit_summary(results: Any, unit: UnitRecord) -> Html:
     facts = {
         "Checks": ", ".join(f"{count} {word}" for word, count in counts.most_common()),
         "Lot": unit.lot,
+        "Golden unit": "not counted in yield" if unit.golden else "",
+        "Limits": f"{limits.revision} ({unit.limits[:12]})".lstrip() if limits else "",
         "Bin": f"{unit.bin_name} (hard {unit.hard_bin}, soft {unit.soft_bin})" if unit.hard_bin else "",
         "Started": datetime.fromtimestamp(unit.started, UTC).strftime("%Y-%m-%d %H:%M:%S UTC"),
         "Station": f"{unit.station}, site {unit.site}"
@@ -128,22 +138,40 @@ def unit_summary(results: Any, unit: UnitRecord) -> Html:
     )
 
 
-def unit_page(results: Any, units: Iterable[UnitRecord]) -> str:
-    """`results` is a store, or anything that reads like one."""
+def _tests(results: Results, key: int) -> list[Html]:
+    """A section for each attempt at each test. One that was cut short has no record of its own."""
+    tests = {(test.name, test.attempt): test for test in results.tests(key)}
+    checks, traces = _by_test(results.checks(key)), _by_test(results.traces(key))
+    prompts, attachments = _by_test(results.prompts(key)), _by_test(results.attachments(key))
+    body = []
+    for which in dict.fromkeys([*tests, *checks, *prompts, *attachments]):
+        name, attempt = which
+        title = f" {name}" if attempt == 1 else f" {name}, attempt {attempt}"
+        if test := tests.get(which):
+            body += [tag("h3", outcome(test.outcome), title), tag("p", test.message)]
+        elif name:
+            body.append(tag("h3", outcome("aborted"), title))
+        else:
+            body.append(tag("h3", "Outside the tests"))
+        body.append(test_details(checks[which], traces[which], prompts[which], attachments[which]))
+        if test:
+            body.append(folded("Output", test.output))
+    return body
+
+
+def _by_test(records: Iterable[Kept]) -> defaultdict[tuple[str, int], list[Kept]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[record.test, record.attempt].append(record)
+    return groups
+
+
+def unit_page(results: Results, units: Iterable[UnitRecord]) -> str:
     body: list[Html] = []
     for unit in units:
-        checks, traces = list(results.checks(unit.key)), list(results.traces(unit.key))
-        tests = {test.name: test for test in results.tests(unit.key)}
-        body.append(unit_summary(results, unit))
-        for name in dict.fromkeys([*tests, *(check.test for check in checks), *output_of(unit)]):
-            test = tests.get(name)
-            body.append(tag("h3", outcome(test.outcome if test else "aborted"), f" {name}"))
-            body.append(tag("p", test.message if test else ""))
-            body.append(test_details([c for c in checks if c.test == name], [t for t in traces if t.test == name]))
-            if printed := output_of(unit).get(name):
-                body.append(tag("pre", printed))
+        body += [unit_summary(results, unit), *_tests(results, unit.key)]
     return document("Test report", *body)
 
 
-def write_report(results: Any, units: Iterable[UnitRecord], path: Path) -> None:
+def write_report(results: Results, units: Iterable[UnitRecord], path: Path) -> None:
     path.write_text(unit_page(results, units), encoding="utf-8")
