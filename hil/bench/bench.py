@@ -240,4 +240,5 @@ class Bench:
 
     def prompt(self, text: str) -> str:
         """Ask the operator, and return the answer."""
-        return self._parts.rig.backend.ask(text, self._parts.journal.ask)
+        journal = self._parts.journal
+        return journal.question(text, lambda: self._parts.rig.backend.ask(text, journal.ask))

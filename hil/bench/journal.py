@@ -1,6 +1,6 @@
 """Where a bench takes what is worth keeping, and its questions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hil.analysis.waveform import Waveform
 from hil.safety.signals import Interrupts, discard_typed_ahead
@@ -15,8 +15,13 @@ class Journal:
 
     def curve(self, name: str, x_name: str, x: Sequence[float], y: Sequence[Reading]) -> None: ...
 
-    def moved(self, text: str) -> None:
-        """The operator has followed this instruction."""
+    def question(self, text: str, ask: Callable[[], str]) -> str:
+        """Have it asked, and keep it with its answer."""
+        return ask()
+
+    def move(self, text: str, make: Callable[[], None]) -> None:
+        """Have this instruction followed, and keep it."""
+        make()
 
     def ask(self, text: str) -> str | None:
         """The operator's answer, or None if nobody is there."""

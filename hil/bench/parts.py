@@ -50,8 +50,7 @@ class Parts:
         return {**self.sources.conditions(), **self.resistors.asked(), **self._options, "TEMP": self.temperature}
 
     def _move(self, move: Move) -> None:
-        self.rig.backend.move(move, self.journal.ask)
-        self.journal.moved(move.text)
+        self.journal.move(move.text, lambda: self.rig.backend.move(move, self.journal.ask))
 
     def _after_moves(self) -> None:
         self.rig.clock.sleep(AFTER_MOVE)

@@ -124,8 +124,10 @@ def _recorded(source: str, lot: str | None) -> Iterator[Point]:
             who = (unit.serial, str(unit.about.get("operator") or unit.station), unit.uid)
             part, place = (unit.lot, unit.serial or unit.uid), f"unit {unit.serial or unit.uid}"
             for c in results.checks(unit.key):
+                if c.is_text:
+                    continue
                 conditions = tuple(sorted((unit.point | c.conditions).items()))
-                subject = Subject(c.id, unit.plan, c.test, conditions, unit.simulated)
+                subject = Subject(c.name, unit.plan, c.test, conditions, unit.simulated)
                 value = None if c.outcome == "error" else c.value
                 yield Point(
                     subjects.setdefault(subject, subject), value, c.unit, c.min, c.max, *who, "", part, 0, place

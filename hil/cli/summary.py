@@ -26,11 +26,12 @@ def command(
     gc.disable()  # this makes a great many objects and no cycles, then exits
     with open_results(source) as results:
         summary = summarise(results, lot=lot, plan=plan, run=run)
-        output = output_section(unit for unit, _ in (attempts(results, lot=lot, plan=plan, run=run) if html else ()))
+        units = (unit for unit, _ in attempts(results, lot=lot, plan=plan, run=run))
+        appendix = [output_section(results, units)] if html else []
     if html:
         from hil.results.files import replacing
         from hil.results.report.lot_page import as_html
 
         with replacing(html) as draft:
-            draft.write_text(as_html(summary, output), encoding="utf-8")
+            draft.write_text(as_html(summary, *appendix), encoding="utf-8")
     print(as_json(summary) if json else as_text(summary))

@@ -13,12 +13,14 @@ from hil.results.report.check_text import check_line
 from hil.run.run import Run
 from hil.run.settings import Settings
 from hil.sim.world import defects_of, model_of
+from hil.spec.exact import read_whole
 from hil.spec.fixture import SOURCES
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
 
 Pool = Callable[[list[Case], Settings], list[dict[str, Any]]]
-_SIDES = {-1: "below min", 1: "above max"}
+_UNEQUAL = 0  # the one side of a row that gives an exact value
+_SIDES = {-1: "below min", 1: "above max", _UNEQUAL: "not equal"}
 GOOD = "none (a good part)"
 
 
@@ -52,7 +54,25 @@ def _sides(plan: Plan, ambient: float) -> Iterator[tuple[str, int]]:
     for row in plan.limits.rows:
         span = row.conditions.wanted.get("TEMP")
         if row.asserted and (not isinstance(span, tuple) or span[0] <= ambient <= span[1]):
-            yield from ((row.id, side) for side, limit in ((-1, row.min), (1, row.max)) if limit)
+            limits = {-1: row.min, 1: row.max, _UNEQUAL: row.equals}
+            yield from ((row.id, side) for side, limit in limits.items() if limit)
+
+
+def _has_side(check: CheckRecord, side: int) -> bool:
+    if side == _UNEQUAL:
+        return bool(check.expected)
+    return (check.max if side > 0 else check.min) is not None
+
+
+def _failed_side(check: CheckRecord) -> int:
+    value = check.value
+    if value is None and (whole := read_whole(check.text)):  # too wide for a float
+        value = whole.value
+    if value is not None and check.max is not None and value > check.max:
+        return 1
+    if value is not None and check.min is not None and value < check.min:
+        return -1
+    return _UNEQUAL
 
 
 class _Round:
@@ -61,7 +81,7 @@ class _Round:
     def __init__(self, grade: Grade, good: dict[str, Any], option: str) -> None:
         self.grade, self.plan, self.option = grade, grade.plan, option
         self.good, self.used, self.properties = _trial(good["trial"]), good["used"], good["properties"]
-        self.limited = [check for check in self.good.checks if check.min is not None or check.max is not None]
+        self.limited = [check for check in self.good.checks if any(_has_side(check, side) for side in _SIDES)]
         for check in self.limited:
             typical = check.value if check.typ is None else check.typ
             ratio = (tolerance(check.min, typical, check.max) or 0.0) / check.uncertainty if check.uncertainty else None
@@ -85,8 +105,10 @@ class _Round:
                 row, side = next(
                     (name.removesuffix(f" {text}"), s) for s, text in _SIDES.items() if name.endswith(text)
                 )
-                checks = [c for c in self.limited if c.id == row and (c.max if side > 0 else c.min) is not None]
-                if checks and row in self.properties:
+                checks = [c for c in self.limited if c.id == row and _has_side(c, side)]
+                if checks and side == _UNEQUAL:
+                    finding.detail = "no named defect of the model gives another value"
+                elif checks and row in self.properties:
                     tests = list(dict.fromkeys(check.test for check in checks))
                     yield Case(folder, name, "parametric", tests, [], [], row, side, self.properties[row], checks)
                 elif checks:
@@ -127,9 +149,8 @@ class _Round:
             self.plan.name, case.name, caught, by, case.kind, trial.verdict, trial.reason, "", self.option
         )
         for check in trial.checks if case.kind == "functional" else ():
-            if check.outcome == "fail" and check.id in by and check.value is not None:
-                side = 1 if check.max is not None and check.value > check.max else -1
-                self.grade.shown_by.setdefault(f"{check.id} {_SIDES[side]}", case.name)
+            if check.outcome == "fail" and check.id in by:
+                self.grade.shown_by.setdefault(f"{check.id} {_SIDES[_failed_side(check)]}", case.name)
         if case.kind == "parametric":
             own = [check for check in trial.checks if check.id == case.row]
             finding.caught = case.row in by and trial.verdict == "fail" and any(c.outcome == "fail" for c in own)
@@ -177,7 +198,8 @@ def _credit_named_defects(grade: Grade) -> None:
     """A count, a yes/no or a gross window needs no property. A named defect that fails it on that side proves it."""
     for finding in grade.escapes:
         row = finding.defect.rsplit(" ", 2)[0]
-        if finding.kind == "parametric" and row not in model_of(grade.plan).properties:
+        unequal = finding.defect.endswith(_SIDES[_UNEQUAL])
+        if finding.kind == "parametric" and (unequal or row not in model_of(grade.plan).properties):
             gross = grade.ratios.get(row) is None or all(r.kind != "guaranteed" for r in grade.plan.limits.named(row))
             if gross and (other := grade.shown_by.get(finding.defect)):
                 finding.caught, finding.by, finding.verdict, finding.detail = True, [row], "fail", f"shown by {other}"

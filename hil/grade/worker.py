@@ -37,7 +37,7 @@ class Watcher(Observer):
         self.used: dict[str, list[str]] = {}
 
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
-        self.checks += checks
+        self.checks += [check for check in checks if not check.recorded]
         self.used[test.name] = list(map(str, self.world.operated))
         if any(not trace.x for trace in unit.ledger.traces):
             self.used[test.name].append("scope")

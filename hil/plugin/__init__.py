@@ -1,6 +1,6 @@
 """The pytest plugin. It is loaded in every pytest run, so it imports nothing and does nothing until it is used."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from hil.run.settings import OPTIONS, Settings
 if TYPE_CHECKING:
     from hil.bench.bench import Bench
     from hil.plugin.session import Session
+    from hil.run.checks import Check
 
 _MARKERS = {
     "conditions(**values)": "run the test under each combination of supplies, forced pins and loads (I_<pin>)",
@@ -99,8 +100,11 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 
 @pytest.fixture
-def check(request: pytest.FixtureRequest) -> Callable[..., bool]:
-    """check(id, value, min=None, max=None): record a value against its limit. A failure fails the test at its end."""
+def check(request: pytest.FixtureRequest) -> "Check":
+    """check(id, value, min=None, max=None, *, at=None, equals=None, matches=None): judge and store a value.
+
+    A failure fails the test at its end. check.record(id, value) and check.attach(name, data_or_path) only store.
+    """
     if not (unit := _session(request.config).run.unit):
         pytest.fail("name `check` among the test's arguments, so that hil knows of the test before it runs")
     return unit.check

@@ -63,10 +63,9 @@ class Reports:
         if unit and report.when == "call" and getattr(self.config.option, "htmlpath", None):
             from pytest_html import extras
 
-            report.extras = [
-                *getattr(report, "extras", []),
-                extras.html(str(test_details(unit.ledger.checks, unit.ledger.traces))),
-            ]
+            ledger = unit.ledger
+            details = test_details(ledger.checks, ledger.traces, ledger.prompts, ledger.attachments)
+            report.extras = [*getattr(report, "extras", []), extras.html(str(details))]
         return report
 
     @pytest.hookimpl(optionalhook=True)

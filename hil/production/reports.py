@@ -41,7 +41,7 @@ def _report(folder: Path, run: str, lot: str, console: Console) -> None:
         plan = plans.pop() if len(plans) == 1 else None
         summary = summarise(results, lot=lot, plan=plan) if lot else summarise(results, run=run)
         junit = _junit(attempts(results, run=run, lot=lot), lot)
-        output = output_section(results.units(run=run))
+        output = output_section(results, results.units(run=run))
     _save(folder / "junit.xml", ElementTree.tostring(junit, encoding="utf-8", xml_declaration=True), run, console)
     page = _save(folder / "report.html", as_html(summary, output).encode(), run, console)
     console.say(f"\n{as_text(summary)}")

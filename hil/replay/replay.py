@@ -33,15 +33,23 @@ def _same(then: CheckRecord | None, now: CheckRecord | None) -> bool:
     """Another machine's numpy may differ in the last digits."""
     if not (then and now) or (then.id, then.outcome) != (clean(now.id), now.outcome):
         return False
+    if then.text:  # which a recording of format 1 lacks
+        return then.text == clean(now.text)
     if then.value is None or now.value is None:
-        return then.value == now.value
+        return then.value == now.value and (now.outcome == "error" or not now.text)
     return isclose(then.value, now.value, rel_tol=1e-7, abs_tol=1e-13)
 
 
 def _said(check: CheckRecord | None) -> str:
     if not check:
         return "no check"
-    return f"{check.id} = {'no reading' if check.value is None else check.value} ({check.outcome})"
+    value = "no reading" if check.value is None else check.value
+    return f"{check.name} = {check.text or value} ({check.outcome})"
+
+
+def _judged(checks: list[CheckRecord]) -> list[CheckRecord]:
+    """A value that is only recorded decides nothing, and may be one that never repeats, such as the date."""
+    return [check for check in checks if not check.recorded]
 
 
 def _release(version: str) -> list[int]:
@@ -186,7 +194,8 @@ class Replay(Observer):
         then = self._part.test(clean(test.name)) if self._part else None
         if not (then and then.end) or self.player.stopped:
             return
-        differences = [(_said(old), _said(new)) for old, new in zip_longest(then.checks, checks) if not _same(old, new)]
+        pairs = zip_longest(_judged(then.checks), _judged(checks))
+        differences = [(_said(old), _said(new)) for old, new in pairs if not _same(old, new)]
         if then.end.got != test.outcome:
             differences.append((then.end.got, test.outcome))
         if differences:

@@ -18,7 +18,7 @@ def missing(recorded: Recorded) -> str:
             "Its format holds only each check's id, value and outcome: no units, limits, conditions, reasons, bins or"
             " plots, and no time but the recording's start."
         )
-    return "Plots and attached files are not among them."
+    return "Plots, prompts and attached files are not among them."
 
 
 def restore(recorded: Recorded, store: Store, run: str) -> Iterator[UnitRecord]:

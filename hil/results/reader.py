@@ -109,6 +109,11 @@ class Results(ABC):
     def tests(self, key: int) -> Iterator[TestRecord]:
         return map(TestRecord._make, self.rows_of(schema.TESTS, key))
 
+    def keys_with_output(self) -> set[int]:
+        """Of the units in which a test printed or logged something."""
+        output = schema.TESTS.cell("output", self.format)
+        return {key for (key,) in self.rows(f"SELECT DISTINCT unit_key FROM tests WHERE {output} <> ''")}
+
     def traces(self, key: int) -> Iterator[TraceRecord]:
         for test, name, about, *rest in self.rows_of(schema.TRACES, key):
             yield TraceRecord(test, name, from_json(about), *rest)

@@ -38,6 +38,13 @@ class CheckRecord(NamedTuple):
         return element_name(self.id, self.element)
 
     @property
+    def is_text(self) -> bool:
+        """True of a version, an ID and their like, which have no statistics."""
+        if self.min is not None or self.max is not None:
+            return False
+        return bool(self.expected or (self.text and self.value is None))
+
+    @property
     def margin(self) -> float | None:
         """The distance to the nearer limit; negative outside."""
         if self.value is None:
@@ -53,7 +60,7 @@ def element_name(id: str, element: int | None) -> str:
 
 class TestRecord(NamedTuple):
     name: str
-    outcome: str  # pass, fail, error, skipped or not_applicable
+    outcome: str  # pass, fail, error, skipped, not_applicable, or aborted for one cut short that left output
     message: str
     seconds: float  # by the bench's clock, so modelled on the in-process simulator
     output: str = ""  # what it printed and logged

@@ -13,23 +13,30 @@ if TYPE_CHECKING:
 
 
 def under_real_loads(
-    check: CheckRecord, parts: "Parts", limits: Limits, judge: Callable[[ConditionValues], CheckRecord]
-) -> CheckRecord:
-    """The check with the currents that really flow, where it has those that the plan asked for.
+    checks: list[CheckRecord], parts: "Parts", limits: Limits, judge: Callable[[ConditionValues], list[CheckRecord]]
+) -> list[CheckRecord]:
+    """The checks of one call with the currents that really flow, where they have those that the plan asked for.
 
     A rail that is outside its limits takes its resistor's current with it, so a failure stands in any case. A pass
     outside the row's conditions is not earned.
     """
     if not (flowing := parts.resistors.flowing()):
-        return check
-    real = check.conditions | flowing
-    row = limits.find(check.id, check.conditions) if check.id in limits.by_id else None
+        return checks
+    id, asked = checks[0].id, checks[0].conditions
+    real = asked | flowing
+    row = limits.find(id, asked) if id in limits.by_id else None
     if not (row and (unmet := row.conditions.unmet(real))):
         return judge(real)
-    outside = f"the resistor gives {describe({unmet: real[unmet]})}, outside the conditions of {check.id}"
-    if check.outcome in ("pass", "marginal"):
+    outside = f"the resistor gives {describe({unmet: real[unmet]})}, outside the conditions of {id}"
+    if all(check.outcome in ("pass", "marginal") for check in checks):
         raise Lacking("smu", f"since {outside}")
-    return check._replace(conditions=real, note=check.note or outside)
+    return [_outside_the_row(check._replace(conditions=real), outside) for check in checks]
+
+
+def _outside_the_row(check: CheckRecord, why: str) -> CheckRecord:
+    if check.outcome in ("pass", "marginal"):  # beside an element of its list that did not pass
+        return check._replace(outcome="info", note=why)
+    return check._replace(note=check.note or why)
 
 
 def superseded(check: CheckRecord) -> CheckRecord:

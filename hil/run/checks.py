@@ -1,5 +1,6 @@
 """The `check` fixture."""
 
+import re
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -7,14 +8,15 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from hil.errors import InputError
-from hil.results.records import CheckRecord, ConditionValues
+from hil.results.records import AttachmentRecord, CheckRecord, ConditionValues
 from hil.results.report.check_text import check_line
+from hil.run.attachments import Attachable, content_of
 from hil.run.by_hand import superseded, under_real_loads
 from hil.run.ledger import Ledger
 from hil.run.verdict import Trouble, Troubles
 from hil.spec.limits import Limits
 from hil.spec.reading import Reading, Value
-from hil.spec.verdict import decide, limit_from_table, limit_in_place
+from hil.spec.verdict import Judgement, held, judge, unjudged
 
 if TYPE_CHECKING:
     from hil.bench.life import LifeCycle
@@ -41,66 +43,95 @@ class Check:
     def __call__(
         self,
         id: str,
-        value: Value,
+        value: object,
         min: Value | None = None,
         max: Value | None = None,
         *,
         at: Mapping[str, Value] | None = None,
+        equals: str | bytes | int | None = None,
+        matches: str | re.Pattern[str] | None = None,
     ) -> bool:
-        """Record a value against its limit, and go on. `at` adds conditions that the bench cannot know."""
+        """Store a value, or each element of a list, with its verdict, and go on. Returns whether all are acceptable.
+
+        Where `id` is a row, the limits given here can only narrow it. `at` adds conditions that the bench cannot know.
+        """
+
+        def checks_of(one: object, under: ConditionValues) -> list[CheckRecord]:
+            found = judge(
+                self._limits, id, one, under, min=min, max=max, equals=equals, matches=matches, sweeping=self._sweeping
+            )
+            return [self._stored(id, judgement, under) for judgement in found]
+
+        conditions = self._conditions(at)
+        if self._life and self._life.rig.fixture.by_hand:
+            return self._keep_all(self._by_hand(self._life.parts, checks_of, held(value), conditions))
+        return self._keep_all(checks_of(value, conditions))
+
+    def record(self, id: str, value: object, *, at: Mapping[str, Value] | None = None) -> None:
+        """Store a value that has no row and no limit."""
+        conditions = self._conditions(at)
+        if self._life and self._life.rig.fixture.by_hand:
+            conditions |= self._life.parts.resistors.flowing()
+        self._keep_all([self._stored(id, one, conditions)._replace(recorded=True) for one in unjudged(value)])
+
+    def attach(self, name: str, data_or_path: Attachable) -> None:
+        """Store bytes, a text, or the file at a `pathlib.Path`, with the unit."""
+        data = content_of(name, data_or_path, self._ledger.attached)
+        self._ledger.add_attachment(AttachmentRecord(self._ledger.test, name, data, time.time()))
+
+    def _conditions(self, at: Mapping[str, Value] | None) -> ConditionValues:
         conditions: ConditionValues = self._life.bench.conditions if self._life else {}
         if at:
             conditions |= {str(name): _condition(one) for name, one in at.items()}
-        if self._life and self._life.rig.fixture.by_hand:
-            return self._by_hand(
-                self._life.parts, lambda one, under: self._judge(id, one, min, max, under), value, conditions
-            )
-        return self._keep(self._judge(id, value, min, max, conditions))
+        return conditions
 
     def _by_hand(
         self,
         parts: "Parts",
-        judge: Callable[[Value, ConditionValues], CheckRecord],
-        value: Value,
+        checks_of: Callable[[object, ConditionValues], list[CheckRecord]],
+        value: object,
         asked: ConditionValues,
-    ) -> bool:
+    ) -> list[CheckRecord]:
         """A reading that is rejected just after a move is probed once more."""
-        check = judge(value, asked)
-        if check.outcome in self._rejects:
+        checks = checks_of(value, asked)
+        if isinstance(value, Reading) and checks[0].outcome in self._rejects:
             try:
                 again = parts.volts.again(value)
             except BaseException:
-                self._keep(check)  # with no second reading, the first one counts
+                self._keep(checks[0])  # with no second reading, the first one counts
                 raise
             if again:
-                self._ledger.add_check(superseded(check))
-                value, check = again, judge(again, asked)
-        return self._keep(under_real_loads(check, parts, self._limits, partial(judge, value)))
+                self._ledger.add_check(superseded(checks[0]))
+                value, checks = again, checks_of(again, asked)
+        return under_real_loads(checks, parts, self._limits, partial(checks_of, value))
 
-    def _judge(
-        self, id: str, value: Value, low: Value | None, high: Value | None, conditions: ConditionValues
-    ) -> CheckRecord:
-        if low is None and high is None:
-            limit, remark = limit_from_table(self._limits, id, conditions, self._sweeping)
-        else:
-            limit, remark = limit_in_place(low, high), ""
-        outcome, reading, note = decide(value, limit)
+    def _stored(self, id: str, found: Judgement, conditions: ConditionValues) -> CheckRecord:
         return CheckRecord(
             self._ledger.test,
             str(id),
-            reading.value if outcome != "error" or reading.valid else None,
-            reading.unit,
-            limit.min,
-            limit.typ,
-            limit.max,
-            reading.uncertainty or None,
-            outcome,
+            found.value,
+            found.unit,
+            found.min,
+            found.typ,
+            found.max,
+            found.uncertainty,
+            found.outcome,
             time.time(),
             conditions,
-            note or remark,
-            limit.source,
-            reading.confirmed,
+            found.note,
+            found.source,
+            found.confirmed,
+            found.text,
+            found.expected,
+            found.element,
         )
+
+    def _keep_all(self, checks: list[CheckRecord]) -> bool:
+        acceptable = True
+        for check in checks:
+            if not self._keep(check):
+                acceptable = False
+        return acceptable
 
     def _keep(self, check: CheckRecord) -> bool:
         """Returns whether it is acceptable."""

@@ -1,6 +1,6 @@
 """The bench's journal while a unit is on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import nan
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hil.analysis.waveform import Waveform
 from hil.backends.base import Operator
 from hil.bench.journal import Journal
-from hil.results.records import TraceRecord
+from hil.results.records import MOVE, QUESTION, TraceRecord
 from hil.run.ledger import Ledger
 from hil.spec.reading import Reading
 
@@ -35,10 +35,13 @@ class UnitJournal(Journal):
         xs, ys = np.array(x, "<f8").tobytes(), np.array(values, "<f8").tobytes()
         self._ledger.add_trace(TraceRecord(self._ledger.test, name, about, xs, ys))
 
-    def moved(self, text: str) -> None:
+    def question(self, text: str, ask: Callable[[], str]) -> str:
+        return self._ledger.prompt(QUESTION, str(text), ask)
+
+    def move(self, text: str, make: Callable[[], None]) -> None:
+        self._ledger.prompt(MOVE, text, make)
         about = self._ledger.record.about
         about["moves"] = about.get("moves", 0) + 1
-        about.setdefault("moved", []).append(text)
 
     def ask(self, text: str) -> str | None:
         return self._operator(text)

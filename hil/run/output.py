@@ -7,28 +7,27 @@ from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdo
 from sysconfig import get_path
 from typing import Any, TextIO, cast
 
-from hil.results.records import UnitRecord
+from hil.run.ledger import Ledger
 from hil.run.terminal import printable
 from hil.spec.content import BUNDLED
 
-# In characters. A print in a loop must not swell the store, which a lot's summary reads whole.
+# In characters. A print in a loop must not swell the store.
 MOST_PER_TEST, MOST_PER_UNIT = 10_000, 100_000
 CUT = "\n[the rest is not kept]\n"
 
 
 class Transcript:
-    """The output of one unit, by test."""
+    """The output of one unit, which its ledger stores with each test."""
 
-    def __init__(self, record: UnitRecord) -> None:
-        self._record = record
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
         self._room = MOST_PER_UNIT
 
-    def add(self, test: str, text: str) -> str:
+    def add(self, text: str) -> str:
         """Returns what was kept of it."""
         if not text:
             return ""
-        output = self._record.about.setdefault("output", {})
-        so_far = output.get(test, "")
+        so_far = self._ledger.output
         if so_far.endswith(CUT):
             return ""
         room = min(MOST_PER_TEST - len(so_far), self._room)
@@ -36,7 +35,7 @@ class Transcript:
         self._room -= min(len(text), room)
         if len(text) > room:
             text = text[:room] + CUT
-        output[test] = so_far + text
+        self._ledger.output = so_far + text
         return text
 
 

@@ -24,6 +24,11 @@ def run_unreported(item: pytest.Item, following: pytest.Item | None) -> None:
     item.user_properties.clear()
 
 
+def captured(item: pytest.Item, when: str) -> str:
+    """What pytest's capture took from stdout and stderr in this phase, before any report has it."""
+    return "".join(text for phase, key, text in item._report_sections if phase == when and key in ("stdout", "stderr"))
+
+
 def tear_down(session: pytest.Session) -> None:
     """Whatever is still set up."""
     session._setupstate.teardown_exact(None)

@@ -41,7 +41,7 @@ def _weak(check: CheckRecord) -> bool:
 def _outcome(unit: Unit, stood_in: bool) -> Outcome:
     limits, checks, rows = unit.plan.limits, unit.ledger.checks, []
     for check in checks:
-        if check.id in limits.by_id:
+        if check.id in limits.by_id and not check.recorded:
             rows.append((limits.find(check.id, check.conditions) or limits.named(check.id)[0]).place)
     flaw = unit.troubles.complaint.partition("\n")[0]
     if flaw:

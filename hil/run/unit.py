@@ -136,7 +136,11 @@ class Unit:
         if (gate and troubles.outcome != "pass") or (stop_on_fail and troubles.complaint):
             troubles.stopped = troubles.stopped or f"{self.test} did not pass"
         self.done += 1
-        test = TestRecord(self.test, troubles.outcome, troubles.message, self._now() - self._test_began)
+        return self._store_test(troubles.outcome)
+
+    def _store_test(self, outcome: str) -> TestRecord:
+        output, self.ledger.output = self.ledger.output, ""
+        test = TestRecord(self.test, outcome, self.troubles.message, self._now() - self._test_began, output)
         if not self.ledger.lost:
             self.ledger.write(self.ledger.store.add_test, test)
         return test
@@ -147,6 +151,9 @@ class Unit:
             self._power_off(self.life)
         if self._interrupts.reason:
             self.note(Trouble.ABORT, self._interrupts.reason)
+        if self.ledger.output:  # of a test that was cut short
+            with suppress(StoreError):  # the ledger has noted it
+                self._store_test("aborted")
         if self.done < self.planned:
             self.note(Trouble.GAP, f"only {self.done} of {self.planned} tests ran")
         if not self.ledger.count:

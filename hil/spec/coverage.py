@@ -12,14 +12,26 @@ _STATUS = {"guaranteed": "asserted", "engineering": "asserted", "typical": "repo
 UNACCOUNTED = "NOT TESTED"
 
 
+def _unjudged(tree: ast.AST) -> set[ast.AST]:
+    """The names that are given to `check.record` and `check.attach`, neither of which checks a row."""
+    names: set[ast.AST] = set()
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(func=ast.Attribute(value=ast.Name(id="check"), attr="record" | "attach"), args=[name, *_]):
+                names.add(name)
+    return names
+
+
 def _patterns(path: Path) -> list[str]:
     """Every text in the file, and every f-string with some text of its own, as a pattern."""
     try:
         tree = ast.parse(path.read_bytes())
     except SyntaxError as error:
         raise InputError(f"{path}, line {error.lineno}: does not load: {error.msg}") from None
-    found = []
+    found, unjudged = [], _unjudged(tree)
     for node in ast.walk(tree):
+        if node in unjudged:
+            continue
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             found.append(re.escape(node.value))
         elif isinstance(node, ast.JoinedStr):

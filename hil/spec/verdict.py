@@ -5,15 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from hil.errors import InputError
-from hil.spec.criteria import Limit, limit_for, limit_from_table, limit_in_place
+from hil.spec.criteria import Limit, limit_for, limit_in_place
 from hil.spec.exact import FLOAT_EXACT, LARGEST, Exact, as_exact, read_whole, show
 from hil.spec.formula import Values
 from hil.spec.limits import Limits
 from hil.spec.reading import Reading, Value
 from hil.spec.unit_names import read_unit
 from hil.spec.units import split_quantity, tidy
-
-__all__ = ["Judgement", "decide", "judge", "limit_from_table", "limit_in_place", "unjudged"]
 
 Outcome = Literal["pass", "marginal", "fail", "info", "error"]
 _KINDS = {bool: "a bool", int: "an int", str: "text", bytes: "bytes"}
@@ -36,6 +34,7 @@ class Judgement(NamedTuple):
     confirmed: bool
     text: str  # the exact value, in hex if its limit is; empty for an ordinary number
     expected: str  # the exact limit, such as "= 0x5A" or "matches [0-9A-F:]{17}"; empty for an ordinary number
+    element: int | None = None  # its place in a list, from 1
 
 
 class _Finding(NamedTuple):
@@ -80,6 +79,11 @@ def unjudged(value: object) -> list[Judgement]:
     return _each(value, Limit(None), "", kept_only=True)
 
 
+def held(value: object) -> object:
+    """The value in a form that can be judged twice, as an iterator cannot."""
+    return list(_elements(value, _MOST_LEVELS)) if _is_list(value) else value
+
+
 def _each(value: object, limit: Limit, remark: str, kept_only: bool) -> list[Judgement]:
     find = _kept if kept_only else _find
     if not _is_list(value):
@@ -88,7 +92,7 @@ def _each(value: object, limit: Limit, remark: str, kept_only: bool) -> list[Jud
     if not elements:
         return [_judgement(_Finding("info" if kept_only else "error", "the list is empty"), limit, remark)]
     return [
-        _judgement(find(element, limit), limit, remark, f"element {number} of {len(elements)}")
+        _judgement(find(element, limit), limit, remark, f"element {number} of {len(elements)}", number)
         for number, element in enumerate(elements, 1)
     ]
 
@@ -108,7 +112,7 @@ def _elements(values: object, levels: int) -> Iterator[object]:
         yield from inner or [element]
 
 
-def _judgement(finding: _Finding, limit: Limit, remark: str, which: str = "") -> Judgement:
+def _judgement(finding: _Finding, limit: Limit, remark: str, which: str = "", element: int | None = None) -> Judgement:
     reading, note = finding.reading, finding.note or remark
     return Judgement(
         outcome=finding.outcome,
@@ -123,6 +127,7 @@ def _judgement(finding: _Finding, limit: Limit, remark: str, which: str = "") ->
         confirmed=reading.confirmed if reading else True,
         text=finding.text,
         expected=limit.expected,
+        element=element,
     )
 
 
@@ -272,18 +277,3 @@ def _exact_text(value: float, limit: Limit) -> str:
     if isinstance(value, int) and (limit.hex_digits or limit.expected or abs(value) >= FLOAT_EXACT):
         return show(value, limit.hex_digits)
     return ""
-
-
-class Decision(NamedTuple):
-    outcome: str
-    reading: Reading
-    note: str = ""
-
-
-def decide(value: Value, limit: Limit) -> Decision:
-    """One number against one limit. What is no valid number is an error."""
-    found = _find(value, limit)
-    if found.reading and _as_float(found.reading.value) is not None:
-        return Decision(found.outcome, found.reading, found.note)
-    why = found.note or "the value is not a number that a float can hold"
-    return Decision("error", Reading(0.0, limit.unit or "", problem=why), why)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hil.errors import InputError
 from hil.results.records import ConditionValues, UnitRecord
-from hil.results.report.output import output_of, output_section
+from hil.results.report.output import output_section
 from hil.results.source import open_results
 from hil.results.store import Store
 from hil.sweep.folder import Manifest, SheetRow, is_measured
@@ -74,7 +74,6 @@ class SweepData:
         self.first: UnitRecord | None = None
         self.troubles: dict[str, list[int]] = {}  # the points at which each test ended in error
         self.settings: list[ConditionValues] = []
-        self._has_output = False
         self._columns: dict[str, Floats] = {}
         with open_results(folder) as store:
             assert isinstance(store, Store)
@@ -82,7 +81,7 @@ class SweepData:
             if not places:
                 raise InputError(f"{folder}: this sweep has not measured any point yet")
             self.parameters = self._read_checks(store, places)
-            self.output = output_section(store.units(run=self.manifest.run) if self._has_output else ())
+            self.output = output_section(store, store.units(run=self.manifest.run))
             self.messages: dict[str, str] = {}
             sql = "SELECT unit_key, name, message FROM tests WHERE outcome IN ('error', 'skipped')"
             for key, name, message in store.db.execute(sql):
@@ -99,7 +98,6 @@ class SweepData:
         for unit in filter(is_measured, store.units(run=self.manifest.run)):
             places[unit.key], self.first = len(places), self.first or unit
             self.simulated, self.ended = self.simulated or unit.simulated, unit.finished or self.ended
-            self._has_output = self._has_output or bool(output_of(unit))
             state = {"pass": State.NONE, "fail": State.FAIL}.get(unit.verdict, State.ERROR)
             try:
                 cells.extend([state, self.serials.index(unit.serial), *(float(unit.point[name]) for name in self.axes)])

@@ -205,7 +205,8 @@ SAID = ["<b>printed</b>", "INFO: logged 7", "to stderr"]
 def test_output_reaches_the_record_and_the_page_once(plan, run, stored, tmp_path, command):
     plan(TALKS)
     text, status = run(*command)
-    ((name, output),) = stored()[0].about["output"].items()
+    with Store(tmp_path / "results") as store:
+        ((name, output),) = ((test.name, test.output) for test in store.tests(stored()[0].key))
     assert (status, name, sorted(output.splitlines())) == (0, "test_demo.py::test_talk", SAID)
     page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
     assert [page.count(words) for words in ("printed", "logged 7", "to stderr", "<b>printed")] == [1, 1, 1, 0]
@@ -218,7 +219,7 @@ def test_a_lots_page_has_the_output_and_no_prompt(plan, run, tmp_path):
     text, status = run(*HIL, "--units", "2", keys="\n\n")
     assert (status, text.count("Ready?")) == (0, 2)
     with Store(tmp_path / "results") as store:
-        outputs = [unit.about["output"]["test_demo.py::test_talk"] for unit in store.units()]
+        outputs = [test.output for unit in store.units() for test in store.tests(unit.key)]
     assert [sorted(output.splitlines()) for output in outputs] == [SAID, SAID]
     assert (tmp_path / "results/report.html").read_text(encoding="utf-8").count("&lt;b&gt;printed") == 2
 
@@ -230,16 +231,17 @@ def test_a_sweeps_page_has_the_output(plan, run, tmp_path):
 
 
 def test_output_is_limited_and_fit_to_store():
-    record = SimpleNamespace(about={})
-    transcript = Transcript(record)
-    transcript.add("odd", "a\tb\0\ud800\x1b\r\n")
-    for test in range(12):
+    ledger, kept = SimpleNamespace(output=""), []
+    transcript = Transcript(ledger)
+    transcript.add("a\tb\0\ud800\x1b\r\n")
+    assert ledger.output == "a\tb\\x00\\ud800\\x1b\n"
+    for _ in range(12):
+        ledger.output = ""
         for _ in range(30):
-            transcript.add(str(test), "x" * 999 + "\n")
-    output = record.about["output"]
-    assert output.pop("odd") == "a\tb\\x00\\ud800\\x1b\n"
-    assert all(text.endswith(CUT) for text in output.values())
-    assert [len(text) - len(CUT) for text in output.values()] == [10_000] * 9 + [10_000 - 18, 0, 0]
+            transcript.add("x" * 999 + "\n")
+        kept.append(ledger.output)
+    assert all(text.endswith(CUT) for text in kept)
+    assert [len(text) - len(CUT) for text in kept] == [10_000] * 9 + [10_000 - 18, 0, 0]
 
 
 SOUND = """

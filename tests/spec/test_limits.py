@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from hil import InputError, Reading
-from hil.spec.limits import load_limits
-from hil.spec.verdict import decide, limit_from_table, limit_in_place
+from hil.spec.limits import Limits, load_limits
+from hil.spec.verdict import judge
 
 CLEAN = """id,parameter,conditions,min,typ,max,unit
 vout,Output,I_OUT=10 uA..5 mA,4.9,5.0,5.1,V
@@ -111,14 +111,19 @@ def test_the_row_follows_the_conditions(load):
     limits = load("id,conditions,max,unit\nx,TEMP=0..85,1,V\nx,-40<=TEMP<0,2,V")
 
     def outcome(celsius, sweeping=False):
-        return decide(1.5, limit_from_table(limits, "x", {"TEMP": celsius}, sweeping)[0]).outcome
+        return judge(limits, "x", 1.5, {"TEMP": celsius}, sweeping=sweeping)[0].outcome
 
     assert [outcome(t) for t in (85, 0, -0.1, -40, 86)] == ["fail", "fail", "pass", "pass", "error"]
     assert outcome(86, sweeping=True) == "info"
 
 
+def in_place(value, low, high):
+    (found,) = judge(Limits([]), "x", value, {}, min=low, max=high)
+    return found.outcome
+
+
 def test_a_typical_row_is_only_reported(load):
-    assert decide(1.0, limit_from_table(load(CLEAN), "freq", {}, False)[0]).outcome == "info"
+    assert judge(load(CLEAN), "freq", 1.0, {})[0].outcome == "info"
 
 
 @pytest.mark.parametrize(
@@ -135,12 +140,12 @@ def test_a_typical_row_is_only_reported(load):
         True,
         np.True_,
         np.complex128(3 + 9j),
-        [4],
+        [],
         Reading(4.0, "A"),
     ],
 )
 def test_no_valid_reading_never_passes_a_minimum(value):
-    assert decide(value, limit_in_place("0.5 V", None)).outcome == "error"
+    assert in_place(value, "0.5 V", None) == "error"
 
 
 @pytest.mark.parametrize(
@@ -158,9 +163,9 @@ def test_no_valid_reading_never_passes_a_minimum(value):
     ],
 )
 def test_limits_are_inclusive_and_guarded(value, outcome):
-    assert decide(value, limit_in_place("3.2 V", "3.4 V")).outcome == outcome
+    assert in_place(value, "3.2 V", "3.4 V") == outcome
 
 
 @pytest.mark.parametrize(("low", "high"), [("4 V", "3 V"), ("1 V", "5 A"), (math.nan, None), ("1,5 V", None)])
 def test_a_bad_limit_in_place_is_an_error(low, high):
-    assert decide(3.5, limit_in_place(low, high)).outcome == "error"
+    assert in_place(3.5, low, high) == "error"

@@ -48,8 +48,8 @@ def one(every):
 
 def test_an_ordinary_number(one):
     found = one("rail", Reading(1.82, "V", 0.001, confirmed=False))
-    assert found == ("pass", 1.82, "V", 1.71, 1.8, 1.89, 0.001, "", "Table 2", False, "", "")
-    assert one("count", 3, max=5)[-2:] == ("", "")
+    assert found == ("pass", 1.82, "V", 1.71, 1.8, 1.89, 0.001, "", "Table 2", False, "", "", None)
+    assert one("count", 3, max=5)[-3:] == ("", "", None)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.results.records import CheckRecord, UnitRecord
 from hil.results.store import Store
 from hil.spec.limits import load_limits
-from hil.spec.verdict import decide, limit_from_table
+from hil.spec.verdict import judge
 from hil.sweep import shmoo
 from hil.sweep.data import State, SweepData
 from hil.sweep.figures import figures_of
@@ -41,12 +41,13 @@ def made_up(folder, axes=AXES, shift=0.0, lacking=0, simulated=True):
     with Store(folder, create=True) as store:
         store.db.execute("BEGIN")
         for n, point in list(enumerate(points(axes)))[lacking:]:
-            limit, value = limit_from_table(limits, "out", point, True)[0], output(point) + shift
-            word = decide(value, limit).outcome
+            value = output(point) + shift
+            (found,) = judge(limits, "out", value, point, sweeping=True)
+            word = found.outcome
             unit = UnitRecord(f"u{n}", "r", "chip", HOSTILE, HOSTILE, "bench", simulated, 1.7e9, point=point)
             unit.verdict = "fail" if word == "fail" else "pass"
             store.begin(unit)
-            check = CheckRecord("t", "out", value, "V", limit.min, limit.typ, limit.max, None, word, 1.7e9, point)
+            check = CheckRecord("t", "out", value, "V", found.min, found.typ, found.max, None, word, 1.7e9, point)
             store.add_check(unit.key, 1, check)
         store.db.execute("COMMIT")
     return folder

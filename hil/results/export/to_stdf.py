@@ -116,16 +116,14 @@ def _parametric(unit: UnitRecord, check: CheckRecord, tests: _Tests) -> Iterator
         yield from datalog(f"{test.text} = {value:.0f}")
 
 
-def _is_exact(check: CheckRecord) -> bool:
-    numbers = (check.value, check.min, check.max)
-    return bool(check.expected) or (bool(check.text) and numbers == (None, None, None))
-
-
 def _results(results: Results, unit: UnitRecord, tests: _Tests) -> Iterator[bytes]:
     explained = set()
     for check in results.checks(unit.key):
         explained.add((check.test, check.attempt, "fail" if check.outcome == "marginal" else check.outcome))
-        yield from (_exact if _is_exact(check) else _parametric)(unit, check, tests)
+        if check.expected or check.is_text:
+            yield from _exact(unit, check, tests)
+        else:
+            yield from _parametric(unit, check, tests)
     for one in results.tests(unit.key):
         if one.outcome == NOT_APPLICABLE:
             yield from datalog(f"not applicable: {_short(one.name)} = {one.message}")

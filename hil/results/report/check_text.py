@@ -15,6 +15,8 @@ def value_text(check: CheckRecord, longest: int = LONGEST_IN_A_LINE) -> str:
     compared = check.expected and check.outcome in ("pass", "fail")
     if check.value is None and (compared or (check.recorded and not check.note)):
         return "(empty)"
+    if check.recorded and check.value and check.value.is_integer() and not check.unit:
+        return f"{check.value:.0f}"  # such as a serial number, whose every digit counts
     return format_quantity(check.value, check.unit)
 
 

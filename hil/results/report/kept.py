@@ -21,7 +21,7 @@ def prompts_table(prompts: Sequence[PromptRecord]) -> Html:
 def _answer(prompt: PromptRecord) -> Html:
     if prompt.answer is None:
         return tag("i", "no answer")
-    return tag("code", prompt.answer) if prompt.answer else tag("i", "confirmed")
+    return tag("code", prompt.answer) if prompt.answer else tag("i", "Enter")
 
 
 def _wait(prompt: PromptRecord) -> str:

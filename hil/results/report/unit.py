@@ -49,7 +49,7 @@ def checks_table(checks: Iterable[CheckRecord]) -> Html:
     for check in checks:
         if check.conditions != conditions:
             conditions, described = check.conditions, describe(check.conditions)
-        if check.expected or (check.text and check.min is None and check.max is None):
+        if check.expected or check.is_text:
             rows.append(_exact_row(check) + _cells(described, check.source, check.note))
             continue
         unit = _text(check.unit)
@@ -68,6 +68,7 @@ def test_details(
     traces: Sequence[TraceRecord],
     prompts: Sequence[PromptRecord] = (),
     attachments: Sequence[AttachmentRecord] = (),
+    output: str = "",
 ) -> Html:
     """A test that passed shows its first plot; the store keeps them all."""
     most = 1 if all(check.outcome in ("pass", "info") for check in checks) else 8
@@ -78,7 +79,7 @@ def test_details(
         fine = [trace for trace in together if trace.about.get("step", 0.0) < coarsest / 15]
         images += [plot_traces(some) for some in (fine, [trace for trace in together if trace not in fine]) if some]
     tables = [checks_table(checks) if checks else "", prompts_table(prompts) if prompts else ""]
-    return tag("div", *tables, *images, *map(attachment_view, attachments), kind="hil")
+    return tag("div", *tables, *images, *map(attachment_view, attachments), folded("Output", output), kind="hil")
 
 
 def time_spent(unit: UnitRecord) -> str:
@@ -153,9 +154,8 @@ def _tests(results: Results, key: int) -> list[Html]:
             body.append(tag("h3", outcome("aborted"), title))
         else:
             body.append(tag("h3", "Outside the tests"))
-        body.append(test_details(checks[which], traces[which], prompts[which], attachments[which]))
-        if test:
-            body.append(folded("Output", test.output))
+        output = test.output if test else ""
+        body.append(test_details(checks[which], traces[which], prompts[which], attachments[which], output))
     return body
 
 
