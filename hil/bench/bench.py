@@ -240,5 +240,7 @@ class Bench:
 
     def prompt(self, text: str) -> str:
         """Ask the operator, and return the answer."""
+        if self._parts.plan.fixture.by_hand:  # the question may be about a move that has been put off
+            self._parts.settling.wait()
         journal = self._parts.journal
         return journal.question(text, lambda: self._parts.rig.backend.ask(text, journal.ask))

@@ -134,6 +134,13 @@ class Resistors:
             self._prove_fitted(pin, volts.value * amps.value)
         return amps
 
+    def is_beyond_limits(self, pin: str) -> bool:
+        """Whether this rail has collapsed, or lies outside what its row allows."""
+        if pin not in self:
+            return False
+        window, volts = self._loads[pin].window, abs(self._voltmeter.latest(pin).value)
+        return volts < DEAD or bool(window and not window.low <= volts <= window.high)
+
     def flowing(self) -> dict[str, float]:
         """As conditions. A dead rail gives 0."""
         currents = {pin: self.current(pin) for pin in self._hands.resistors}

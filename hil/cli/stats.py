@@ -126,7 +126,7 @@ def _recorded(source: str, lot: str | None) -> Iterator[Point]:
             for c in results.checks(unit.key):
                 if c.is_text:
                     continue
-                conditions = tuple(sorted((unit.point | c.conditions).items()))
+                conditions = tuple(sorted((unit.point | c.setting).items()))
                 subject = Subject(c.name, unit.plan, c.test, conditions, unit.simulated)
                 value = None if c.outcome == "error" else c.value
                 yield Point(

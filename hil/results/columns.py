@@ -29,7 +29,8 @@ class Series(NamedTuple):
 
 
 def _names(results: Results) -> list[str]:
-    return [CHECKS.cell(name, results.format) for name in ("test", "id", "element", "conditions", "unit")]
+    setting = f"coalesce(nullif({CHECKS.cell('chosen', results.format)}, ''), conditions)"
+    return ["test", "id", CHECKS.cell("element", results.format), setting, "unit"]
 
 
 def _figures(results: Results) -> list[str]:

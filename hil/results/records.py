@@ -32,6 +32,12 @@ class CheckRecord(NamedTuple):
     recorded: bool = False  # only kept, by `check.record`: it stands for no row, whatever its id
     pin: str = ""  # the pins that were read, separated by spaces; empty if that is not known
     attempt: int = 1  # of its test
+    chosen: str = ""  # as JSON, the conditions that the plan chose, where `conditions` has measured ones
+
+    @property
+    def setting(self) -> ConditionValues:
+        """The conditions that are the same for every part, and so tell one test from another."""
+        return json.loads(self.chosen) if self.chosen else self.conditions
 
     @property
     def name(self) -> str:

@@ -79,6 +79,7 @@ CHECKS = Table(
         Column("recorded", bool, 2, "false"),
         Column("pin", str, 2, "''"),
         _ATTEMPT,
+        Column("chosen", str, 2, "''"),
     ],
 )
 TESTS = Table(

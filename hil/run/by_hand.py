@@ -1,5 +1,6 @@
 """What a check must allow for where an operator places the leads and resistors are the loads."""
 
+import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -17,8 +18,8 @@ def under_real_loads(
 ) -> list[CheckRecord]:
     """The checks of one call with the currents that really flow, where they have those that the plan asked for.
 
-    A rail that is outside its limits takes its resistor's current with it, so a failure stands in any case. A pass
-    outside the row's conditions is not earned.
+    Outside the row's conditions no verdict is earned, but for one: a rail that is beyond its limits takes its
+    resistor's current with it, and that failure stands.
     """
     if not (flowing := parts.resistors.flowing()):
         return checks
@@ -26,11 +27,17 @@ def under_real_loads(
     real = asked | flowing
     row = limits.find(id, asked) if id in limits.by_id else None
     if not (row and (unmet := row.conditions.unmet(real))):
-        return judge(real)
+        return [check._replace(chosen=as_chosen(asked)) for check in judge(real)]
     outside = f"the resistor gives {describe({unmet: real[unmet]})}, outside the conditions of {id}"
-    if all(check.outcome in ("pass", "marginal") for check in checks):
+    outcomes = {check.outcome for check in checks}
+    rail_failed = "fail" in outcomes and parts.resistors.is_beyond_limits(unmet.removeprefix("I_"))
+    if outcomes & {"pass", "marginal", "fail"} and not rail_failed:
         raise Lacking("smu", f"since {outside}")
-    return [_outside_the_row(check._replace(conditions=real), outside) for check in checks]
+    return [_outside_the_row(check._replace(conditions=real, chosen=as_chosen(asked)), outside) for check in checks]
+
+
+def as_chosen(asked: ConditionValues) -> str:
+    return json.dumps(asked, sort_keys=True)
 
 
 def _outside_the_row(check: CheckRecord, why: str) -> CheckRecord:

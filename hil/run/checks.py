@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.results.records import AttachmentRecord, CheckRecord, ConditionValues
 from hil.results.report.check_text import check_line
 from hil.run.attachments import Attachable, content_of
-from hil.run.by_hand import superseded, under_real_loads
+from hil.run.by_hand import as_chosen, superseded, under_real_loads
 from hil.run.ledger import Ledger
 from hil.run.verdict import Trouble, Troubles
 from hil.spec.limits import Limits
@@ -70,9 +70,10 @@ class Check:
     def record(self, id: str, value: object, *, at: Mapping[str, Value] | None = None) -> None:
         """Store a value that has no row and no limit."""
         conditions = self._conditions(at)
-        if self._life and self._life.rig.fixture.by_hand:
-            conditions |= self._life.parts.resistors.flowing()
-        self._keep_all([self._stored(id, one, conditions)._replace(recorded=True) for one in unjudged(value)])
+        flowing = self._life.parts.resistors.flowing() if self._life else {}
+        checks = [self._stored(id, one, conditions | flowing) for one in unjudged(value)]
+        chosen = as_chosen(conditions) if flowing else ""
+        self._keep_all([check._replace(recorded=True, chosen=chosen) for check in checks])
 
     def attach(self, name: str, data_or_path: Attachable) -> None:
         """Store bytes, a text, or the file at a `pathlib.Path`, with the unit."""

@@ -7,6 +7,7 @@ from hil.backends.recording import Tape
 from hil.backends.tape_file import clean
 from hil.errors import HilError
 from hil.results.records import CheckRecord, TestRecord
+from hil.results.text import encodable
 from hil.run.observer import Observer
 from hil.run.settings import Settings
 from hil.run.unit import Unit
@@ -27,17 +28,8 @@ class Host(Protocol):
     def fail(self, error: HilError) -> None: ...
 
 
-def _cleaned(value: Any) -> Any:
-    """A record's fields, with every text fit for the file."""
-    if isinstance(value, dict):
-        return {_cleaned(name): _cleaned(one) for name, one in value.items()}
-    if isinstance(value, list | tuple):
-        return [_cleaned(one) for one in value]
-    return clean(value) if isinstance(value, str) else value
-
-
 def _fields(checks: list[CheckRecord]) -> list[dict[str, Any]]:
-    return [_cleaned(check._asdict()) for check in checks]
+    return [encodable(check._asdict()) for check in checks]
 
 
 class Recorder(Observer):
@@ -75,7 +67,7 @@ class Recorder(Observer):
                 tests=unit.planned,
                 notes=notes,
                 left_out=left_out,
-                lacking=_cleaned(self._run.lacking.get(self._plan, {})),
+                lacking=encodable(self._run.lacking.get(self._plan, {})),
             )
 
     def test_started(self, unit: Unit, name: str) -> None:
@@ -86,7 +78,7 @@ class Recorder(Observer):
     def test_ended(self, unit: Unit, test: TestRecord, checks: list[CheckRecord]) -> None:
         if unit.plan is self._plan:
             self._in_test = False
-            records = {"record": _cleaned(test._asdict()), "check_records": _fields(checks)}
+            records = {"record": encodable(test._asdict()), "check_records": _fields(checks)}
             self._tape.write("run", "outcome", sent=clean(test.name), got=test.outcome, **records)
 
     def unit_ended(self, unit: Unit) -> None:
@@ -96,7 +88,7 @@ class Recorder(Observer):
                 "verdict",
                 sent=unit.record.serial,
                 got=unit.record.verdict,
-                record=_cleaned(asdict(unit.record)),
+                record=encodable(asdict(unit.record)),
                 check_records=_fields(unit.ledger.checks) if self._in_test else [],  # of a test that was cut short
                 bad_input=unit.bad_input,
             )

@@ -102,6 +102,7 @@ def test_json_holds_whole_records(lot, tmp_path):
             "element": None,
             "recorded": False,
             "pin": "",
+            "chosen": "",
             "attempt": 1,
         }
     ]

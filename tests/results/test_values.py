@@ -29,7 +29,6 @@ TEXTS = [
     ("prompt: Colour?", "@green<i>"),
     ("prompt: Smoke?", None),
     ('attachment: ../"boot".log', f"3 bytes, SHA-256 {ABC}"),
-    ("output: printed and logged", "<script>\nready\n"),
 ]
 
 
@@ -38,8 +37,8 @@ def test_the_table_ends_with_the_text(board, tmp_path):
     for table in (load_results(board.folder), pq.read_table(tmp_path / "a.parquet").to_pydict()):
         assert list(table)[-1] == "text"
         assert list(zip(table["id"], table["text"], strict=True)) == TEXTS
-        assert table["value"] == [None, None, 90, None, 4.95, 5.05, *[None] * 5]
-        assert table["outcome"][6:] == ["info"] * 5
+        assert table["value"] == [None, None, 90, None, 4.95, 5.05, *[None] * 4]
+        assert table["outcome"][6:] == ["info"] * 4
 
 
 def test_a_spreadsheet_runs_no_text_and_rounds_none(board, tmp_path):

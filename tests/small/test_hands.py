@@ -1,5 +1,6 @@
 """An operator as the router, on the project that hil init writes."""
 
+import json
 import re
 import subprocess
 import sys
@@ -145,6 +146,19 @@ def test_a_forgotten_resistor_does_not_pass_a_weak_part(hil, by_hand, stored):
     by_hand(VOUT)
     assert hil("run", "regulator", "--sim", "--defect=weak_pass_device", "--defect=forgotten_resistor").returncode == 3
     assert "the load resistor is not on OUT" in stored()[0].reason
+
+
+def test_a_lot_is_summarised_by_the_load_that_was_asked_for(hil, by_hand, stored):
+    by_hand(VOUT)
+    assert hil("run", "regulator", "--sim", "--units", 5).returncode == 0
+    [row] = json.loads(hil("summary", "results", "--json").stdout)["checks"]
+    assert row["conditions"]["I_OUT"] == 0.1 and stored()[1][0].conditions["I_OUT"] < 0.1
+
+
+def test_a_question_comes_after_the_moves_that_it_may_be_about(bench, moves, monkeypatch):
+    monkeypatch.setattr("builtins.input", lambda _: str(len(moves)))
+    bench.load("OUT", "100 mA")
+    assert bench.prompt("Is the resistor warm?") == "1"
 
 
 def test_no_pass_outside_the_rows_conditions(hil, by_hand, stored):

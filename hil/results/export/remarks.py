@@ -20,6 +20,10 @@ def remarks(results: Results, unit: UnitRecord) -> Iterator[Remark]:
         yield Remark(prompt.test, f"{kind}: {prompt.text}", prompt.answer, prompt.time)
     for attachment in results.attachments(unit.key):
         yield Remark(attachment.test, f"attachment: {attachment.name}", attachment.description, attachment.time)
+
+
+def outputs(results: Results, unit: UnitRecord) -> Iterator[Remark]:
+    """The table leaves these out, so that a `print` in a plan does not change its rows."""
     for test in results.tests(unit.key):
         if test.output:
             yield Remark(test.name, "output: printed and logged", test.output, unit.finished or unit.started)

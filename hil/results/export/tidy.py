@@ -73,7 +73,7 @@ class Table:
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """A unit that made no check gets one row with no `id`, so that it can still be counted.
 
-        Its prompts, attachments and output follow its checks.
+        Its prompts and attachments follow its checks.
         """
         for unit, attempt in attempts(self.results, **self.filters):
             head = (unit.serial, unit.lot, unit.plan)

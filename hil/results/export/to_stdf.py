@@ -10,7 +10,7 @@ from typing import Any
 from zlib import crc32
 
 from hil.errors import InputError
-from hil.results.export.remarks import remarks
+from hil.results.export.remarks import outputs, remarks
 from hil.results.export.stdf_records import LONGEST_TEXT, as_float32, datalog, escaped, record, site_description
 from hil.results.records import NOT_APPLICABLE, CheckRecord, UnitRecord
 from hil.results.source import Filter, Results, attempts, bin_of
@@ -79,7 +79,7 @@ def _flags(unit: UnitRecord, check: CheckRecord) -> int:
 
 
 def _title(check: CheckRecord) -> str:
-    conditions = [f"{n}={v}" if isinstance(v, str) else f"{n}={v:.9g}" for n, v in sorted(check.conditions.items())]
+    conditions = [f"{n}={v}" if isinstance(v, str) else f"{n}={v:.9g}" for n, v in sorted(check.setting.items())]
     return " ".join([check.name, *conditions])
 
 
@@ -131,7 +131,7 @@ def _results(results: Results, unit: UnitRecord, tests: _Tests) -> Iterator[byte
             # It ended badly with no check to show for it: a failed assert, a dead link.
             flags = FAILED if one.outcome == "fail" else ABORTED | NO_VERDICT
             yield _functional(unit, tests.count(FUNCTIONAL, one.name, _short(one.name), flags), flags, "", one.message)
-    for remark in remarks(results, unit):
+    for remark in [*remarks(results, unit), *outputs(results, unit)]:
         line = f"{_short(remark.test)} {remark.id}".lstrip()
         yield from datalog(line if remark.text is None else f"{line} = {remark.text}")
 
