@@ -22,6 +22,7 @@ MAX_DUTY_ERROR = 0.25  # beyond it the reading says nothing
 
 P = ParamSpec("P")
 Estimate = tuple[float, float]  # a value and its uncertainty
+_OVERHANG = 0.02  # the share of a record by which a window may pass its ends
 
 
 def _problem(trace: Waveform) -> str | None:
@@ -87,6 +88,9 @@ class Waveform:
             return replace(self, problem=problem)
         first, last = max(math.ceil(self._index(t0) - 1e-6), 0), max(math.floor(self._index(t1) + 1e-6), -1)
         part = self.samples[first : last + 1]
+        spare = max(_OVERHANG * len(self.samples), 2)
+        if len(part) and (self._index(t0) < -spare or self._index(t1) > len(self.samples) + spare):
+            return replace(self, problem=f"the record does not cover the time from {t0} to {t1}")
         return replace(self, samples=part, start=self.start + first * self.interval, step=self.shape.step)
 
     @_measurement(lambda self: self.unit)

@@ -9,6 +9,7 @@ import pytest
 from hil.errors import InputError, suggest
 from hil.plugin.collect import plan_folder
 from hil.run.run import Run
+from hil.spec.coverage import shadowed_test
 from hil.spec.plan import Plan
 
 PLAN = pytest.StashKey[Plan]()
@@ -55,6 +56,9 @@ class Selection:
             found = [*plan.folder.rglob("test_*.py"), *plan.folder.rglob("*_test.py")] if plan.has_chip else []
             if picked or any(path not in self._files and plan_folder(path) == plan.folder for path in found):
                 self.left_out[plan] = "only part of the plan was collected"
+            for path in sorted({item.path for item in own}):
+                if path.suffix == ".py" and (name := shadowed_test(path)):
+                    self.left_out[plan] = f"{path.name} defines {name} twice, so the first never runs"
             if settings.selection == "production" and any(item.get_closest_marker("production") for item in own):
                 own[:] = [item for item in own if item.get_closest_marker("production") or is_contact(item)]
             own.sort(key=lambda item: not is_contact(item))

@@ -147,6 +147,11 @@ class Store(Results):
         else:
             self._write(_ADD_CHECK, (key, number, *cells))
 
+    def last_check(self, key: int) -> int:
+        """The highest number among a unit's checks, or 0."""
+        ((number,),) = self.rows("SELECT coalesce(max(number), 0) FROM checks WHERE unit_key = ?", [key])
+        return int(number)
+
     def add_test(self, key: int, test: TestRecord) -> None:
         self._append(schema.TESTS, key, test)
 

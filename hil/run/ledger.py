@@ -15,6 +15,7 @@ class Ledger:
         self.store, self.record, self._troubles = store, record, troubles
         self.lost: StoreError | None = None  # a result that could not be stored; the run must stop
         self.count = 0  # of the unit's checks, without the values that were only recorded
+        self.judged: set[str] = set()  # the ids that were held against a limit
         self.attached = 0  # bytes
         self._stored_checks = self._stored_prompts = 0
         self.lock = threading.RLock()  # a plan may check from its own threads
@@ -49,7 +50,13 @@ class Ledger:
             self.write(self.store.add_check, self._stored_checks, check)
             if not check.recorded:
                 self.count += 1
+            if check.outcome != "info":
+                self.judged.add(check.id.strip())
             self.checks.append(check)
+
+    def has_foreign_checks(self) -> bool:
+        """A forked process has a copy of `check`, whose results reach the store and not this unit's verdict."""
+        return self.store.last_check(self.record.key) != self._stored_checks
 
     def add_trace(self, trace: TraceRecord) -> None:
         self.write(self.store.add_trace, trace)

@@ -17,6 +17,7 @@ from hil.run.settings import Settings
 from hil.run.unit import Unit
 from hil.run.verdict import Trouble, status_of
 from hil.safety.signals import Interrupts
+from hil.spec.coverage import unchecked
 from hil.spec.plan import Partial, Plan
 from hil.version import __version__
 
@@ -42,7 +43,7 @@ class Run:
         self.warns = True  # False where nobody would read a warning
         self.lacking: dict[Plan, dict[str, str]] = {}  # for each test that the station cannot run, what it needs
         self._lost: HilError | None = None
-        self._changes_told: set[str] = set()
+        self._said: set[str] = set()
         self._plans: dict[Path, Plan] = {}
         self._lives: dict[Plan, LifeCycle] = {}
         self._open: Plan | None = None
@@ -150,10 +151,13 @@ class Run:
     def tell_changes(self, plan: Plan) -> list[str]:
         """Returns a warning for each of the plan's files that is no longer as it was loaded, and says it once."""
         for change in (changes := plan.changes()):
-            if change not in self._changes_told:
-                self._changes_told.add(change)
-                self.notice(change)
+            self._say_once(change)
         return changes
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self.notice(text)
 
     def _warn(self, plan: Plan) -> None:
         warnings = self._warnings[plan] = list(plan.limits.warnings)
@@ -323,12 +327,21 @@ class Run:
             if unit := self.unit:
                 self.unit = None
                 self.interrupts.deadline(None)
+                self._warn_of_unchecked(unit)
                 unit.finish()
                 self._lost = self._lost or unit.ledger.lost
                 self.verdicts[unit.record.verdict] += 1
                 self.bad_input |= unit.bad_input
                 for observer in self.observers:
                     observer.unit_ended(unit)
+
+    def _warn_of_unchecked(self, unit: Unit) -> None:
+        """A misnamed test, an early return or a swallowed error leaves no other trace."""
+        if not self.warns or self.settings.selection != "full" or unit.troubles.first or unit.record.point:
+            return
+        if missing := unchecked(unit.plan, unit.ledger.judged, self.station.ambient if self.station else 25.0):
+            unit.record.about["warnings"].append(warning := f"these limits were not checked: {', '.join(missing)}")
+            self._say_once(f"{unit.plan.name}: {warning}")
 
     def close(self) -> None:
         """Safe to call at any moment, and more than once. The store stays open for reports."""

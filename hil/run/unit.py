@@ -158,7 +158,11 @@ class Unit:
             self.note(Trouble.GAP, f"only {self.done} of {self.planned} tests ran")
         if not self.ledger.count:
             self.note(Trouble.GAP, "no check was made")
+        elif not (self.ledger.judged or self.record.point) and any(row.asserted for row in self.plan.limits.rows):
+            self.note(Trouble.GAP, "no check was held against a limit")
         with self.ledger.lock:
+            if not self.troubles.first and self.ledger.has_foreign_checks():
+                self.note(Trouble.ERROR, "a check was made in another process; return its value, and check that")
             self.aborted = Trouble.ABORT in self.troubles.first
             self.record.finished = time.time()
             self._store_verdict()

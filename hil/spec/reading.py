@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import TypeAlias, overload
 
 from hil.errors import InputError
@@ -129,6 +129,17 @@ class Reading:
             return self
         rounded = round(self.value, digits)
         return replace(self, value=rounded, uncertainty=self.uncertainty + abs(rounded - self.value))
+
+    def __eq__(self, other: object) -> bool:
+        """Two readings are equal field by field. Beside a number or `pytest.approx`, the value counts."""
+        if isinstance(other, Reading):
+            return astuple(self) == astuple(other)
+        if isinstance(other, int | float) or type(other).__name__.startswith("Approx"):
+            return bool(float(self) == other)
+        return NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.value, self.unit, self.uncertainty))
 
     def __lt__(self, other: Value) -> bool:
         return float(self) < float(self._alike(other))

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hil.errors import InputError, need
 
@@ -204,11 +204,13 @@ def _sheets(path: Path, limit: int) -> list[Sheet]:
         def read(most: int | None) -> Lines:
             lines: Lines = []
             unsaved = []
+            above = _merged_down(values[name])
             for number, row in enumerate(values[name].iter_rows(max_row=most), 1):
                 for cell in row:
                     if most is None and cell.value is None and formulas[name][cell.coordinate].data_type == "f":
                         unsaved.append(f"{path}, row {number}: {cell.coordinate} is a formula with no saved result")
-                lines.append((number, [_cell_text(cell.value, cell.number_format) for cell in row]))
+                shown = [above.get((number, cell.column), cell) for cell in row]
+                lines.append((number, [_cell_text(cell.value, cell.number_format) for cell in shown]))
             if unsaved:
                 raise InputError("\n".join(unsaved))
             return lines
@@ -216,6 +218,15 @@ def _sheets(path: Path, limit: int) -> list[Sheet]:
         return Sheet(name, "", read)
 
     return [reader(sheet.title) for sheet in values.worksheets]
+
+
+def _merged_down(sheet: Any) -> dict[tuple[int, int], Any]:
+    """A cell that is merged over several rows holds for each, but only the first has its value."""
+    return {
+        (row, merged.min_col): sheet.cell(merged.min_row, merged.min_col)
+        for merged in sheet.merged_cells.ranges
+        for row in range(merged.min_row + 1, min(merged.max_row, sheet.max_row) + 1)
+    }
 
 
 def _cell_text(value: object, number_format: str) -> str:

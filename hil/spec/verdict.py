@@ -70,7 +70,7 @@ def judge(
     given = None
     if min is not None or max is not None or equals is not None or matches is not None:
         given = limit_in_place(min, max, equals, matches)
-    limit, remark = limit_for(limits, str(id), present, sweeping, given)
+    limit, remark = limit_for(limits, str(id).strip(), present, sweeping, given)
     return _each(value, limit, remark, kept_only=False)
 
 
@@ -245,6 +245,8 @@ def _reading(value: object, limit: Limit) -> Reading:
             return value
         read_unit(value.unit).refuse_other_measure(limit.measure)
         return value.in_base_units()
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("c", "m", "M"):
+        raise TypeError  # numpy would drop an imaginary part, or a time's unit
     exact = as_exact(value)
     if isinstance(exact, str):
         return _written(exact, limit)
@@ -252,8 +254,6 @@ def _reading(value: object, limit: Limit) -> Reading:
         raise TypeError
     if exact is not None:
         return Reading(int(exact), unit)
-    if getattr(getattr(value, "dtype", None), "kind", "") == "c":  # numpy would drop the imaginary part
-        raise TypeError
     return Reading(float(value), unit)  # type: ignore[arg-type]
 
 

@@ -15,6 +15,7 @@ from hil.spec.unit_names import Unit
 from hil.spec.units import tidy
 
 _SIGNS = {"GE": ">=", "GT": ">", "LE": "<=", "LT": "<", "EQ": "=", "==": "="}
+_MAGNITUDE = re.compile(rf"{BOTH_WAYS}|\|.+\|")  # in a heading, such as Max (±) or |max|
 _NOT_COMPARED = ("LOG", "NONE", "NO COMPARISON")
 
 
@@ -73,7 +74,10 @@ def _add(ends: Ends, more: Ends) -> None:
 
 def _written_out(numbers: Numbers) -> Ends:
     """From the columns min, typ and max."""
-    texts = _compared(numbers, _spread({side: text for side in ("min", "typ", "max") if (text := numbers.text(side))}))
+    texts = {side: text for side in ("min", "typ", "max") if (text := numbers.text(side))}
+    if _MAGNITUDE.search(numbers.table.heading("max").text) and re.match("[0-9.]", texts.get("max", "")):
+        texts["max"] = f"±{texts['max']}"
+    texts = _compared(numbers, _spread(texts))
     if about_typical := tolerance.from_one_cell(numbers, texts.get("typ", "")):
         del texts["typ"]
     ends = {side: numbers.side(side, text) for side, text in texts.items()}

@@ -17,6 +17,7 @@ LIMITING = ("min", "typ", "max", "nominal", "expected", "equals", "limit", *TOLE
 CENTRES = ("nominal", "expected", "typ", "value")  # what a tolerance is about: the first of these that a row has
 _COMPARISON = re.compile(r"(?i)(g[et]|l[et]){1,2}|eq|ne|[<>=!]{1,2}")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}.*|[0-9]{1,2}([./-])[0-9]{1,2}\1[0-9]{2,4}")
+_SCALE = re.compile(r"(?:unit|limit|res|llm|hlm)?(?:multiplier|mult|scal(?:e|ing)?(?:factor)?|factor|exponent|prefix)")
 _AROUND_NUMBERS = ("to", "min", "max", "typ", "x", "R", *PREFIXES)
 _ADVICE = "head it min, typ, max, tolerance or equals, or put # before its heading if it holds no limit"
 
@@ -174,7 +175,8 @@ def _find_header(sheet: Sheet) -> _Header | None:
 
 def _with_second_line(header: _Header, cells: list[str]) -> _Header:
     """Datasheets put Min, Typ and Max on a line of their own, under one heading such as Limits."""
-    lower = [read_heading(cell) for cell in cells if cell]
+    upper = [heading.text for heading in header.headings]  # which a merged cell repeats below
+    lower = [read_heading(cell) for cell, over in zip_longest(cells, upper) if cell and cell != over]
     if len(lower) < 2 or not all(heading.role in (*LIMITING, "unit") for heading in lower):
         return header
     pairs = zip_longest((heading.text for heading in header.headings), cells, fillvalue="")
@@ -259,6 +261,8 @@ def _vet_missing_columns(table: LimitsTable) -> None:
         if index in table.columns.values() or heading.role or heading.text.startswith("#"):
             continue
         cells = [line.cells[index] for line in table.lines]
+        if _SCALE.fullmatch(heading.squashed) and any(re.search("[0-9]", cell) and cell != "1" for cell in cells):
+            raise InputError(f"the column {heading.text!r} may scale the limits; put it in the unit, or # before it")
         may_be_units = not has_unit and ("unit" in heading.squashed or not heading.holds_no_limit)
         if may_be_units and (unit := next(filter(_is_unit, cells), None)):
             raise InputError(f"unknown column {heading.text!r} holds the unit {unit!r}; head it unit")

@@ -25,7 +25,12 @@ Ends = dict[str, Formula]  # by "min", "typ" and "max"
 def from_one_cell(numbers: Numbers, text: str) -> Ends:
     """`3.3 ± 2 %` or `5 +0.2/-0.1`. Empty for any other text."""
     match = _CENTRE_AND_TOLERANCE.fullmatch(text)
-    return _about(numbers, match[1], _sizes(match[2])) if match else {}
+    if not match:
+        return {}
+    sizes = _sizes(match[2])
+    if (centre := split_quantity(match[1])) and centre[1]:  # in 3.3 V ± 50, the 50 may well be in another unit
+        sizes = {side: re.sub(rf"^{BOTH_WAYS}\s*", "", size) for side, size in sizes.items()}
+    return _about(numbers, match[1], sizes)
 
 
 def from_columns(numbers: Numbers) -> Ends:

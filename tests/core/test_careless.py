@@ -1,0 +1,95 @@
+"""Slips of a hurried engineer that would pass a bad part, or fail a good one."""
+
+import numpy as np
+import openpyxl
+import pytest
+
+from hil import InputError, Reading, Waveform
+from hil.spec.limits import load_limits
+from hil.spec.reading import InvalidReading
+from hil.spec.verdict import judge
+
+
+@pytest.fixture
+def table(tmp_path):
+    def load(text):
+        (tmp_path / "limits.csv").write_text(text, encoding="utf-8")
+        return load_limits(tmp_path / "limits.csv")
+
+    return load
+
+
+@pytest.fixture
+def verdict(hil, stored, tmp_path):
+    def run(code, limits="id,max,unit\na,2,V\nb,2,V\n"):
+        (tmp_path / "test_plan.py").write_text(code)
+        (tmp_path / "limits.csv").write_text(limits)
+        hil("run", ".")
+        return stored()[0]
+
+    return run
+
+
+def test_a_test_that_is_defined_twice_makes_the_unit_incomplete(verdict):
+    unit = verdict("def test_x(check): check('a', 9)\ndef test_x(check): check('b', 1)")
+    assert unit.verdict == "incomplete" and "test_x twice" in unit.reason
+
+
+def test_a_pass_names_the_limits_that_were_not_checked(verdict):
+    unit = verdict("def tst_a(check): check('a', 9)\ndef test_b(check): check('b', 1)")
+    assert unit.about["warnings"] == ["these limits were not checked: a"]
+
+
+def test_a_unit_with_only_typical_rows_checked_is_no_pass(verdict):
+    assert verdict("def test_t(check): check('t', 9)", "id,typ,max,unit\na,,2,V\nt,1,,V\n").verdict == "incomplete"
+
+
+def test_a_check_in_a_forked_process_is_no_pass(verdict):
+    code = "import os\ndef test_a(check):\n    check('a', 1)\n    if not (child := os.fork()):\n"
+    code += "        check('b', 9)\n        os._exit(0)\n    os.waitpid(child, 0)"
+    assert verdict(code).verdict == "error"
+
+
+def test_a_limit_that_is_merged_over_rows_holds_for_each(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Parameter", "Limits", None, "Unit"], [None, "Min", "Max"], ["a", 3.2, 3.4, "V"], ["b", 3.1]):
+        book.active.append(row)
+    for cells in ("A1:A2", "B1:C1", "D1:D2", "C3:C4", "D3:D4"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "limits.xlsx")
+    rows = load_limits(tmp_path / "limits.xlsx").rows
+    assert [(row.id, *row.at({}), row.unit) for row in rows] == [("a", 3.2, None, 3.4, "V"), ("b", 3.1, None, 3.4, "V")]
+
+
+@pytest.mark.parametrize("heading", ["Max (±)", "Max (+/-)", "± Max", "|max|"])
+def test_a_heading_may_say_that_the_limit_is_a_magnitude(table, heading):
+    assert table(f"id,{heading},unit\nvos,5,mV\n").rows[0].at({}) == (-0.005, None, 0.005)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("id,limit,unit\nv,3.3 V ± 50,V\n", "is large for"),
+        ("id,min,max,unit,multiplier\ni,0,5,A,1e-6\n", "may scale the limits"),
+    ],
+)
+def test_a_limit_whose_scale_is_in_doubt_is_refused(table, text, cause):
+    with pytest.raises(InputError, match=cause):
+        table(text)
+
+
+def test_neither_a_blank_nor_a_numpy_time_gets_past_a_row(table):
+    limits = table("id,max,unit\nv,2,V\nt,10,s\n")
+    assert judge(limits, "v ", "9 V", {}, max="10 V")[0].outcome == "fail"
+    assert judge(limits, "t", np.timedelta64(5, "ns"), {})[0].outcome == "error"
+
+
+def test_a_reading_compares_with_a_number():
+    assert Reading(3.31, "V") == pytest.approx(3.3, abs=0.1) and Reading(0.0, "V") == 0
+    with pytest.raises(InvalidReading):
+        _ = Reading.missing("Hz", "no edge") != 0
+
+
+def test_a_window_beyond_the_record_gives_no_reading():
+    trace = Waveform(np.ones(200), 1e-7, 0.0, "OUT")
+    assert trace.between(0, "20 us").maximum().valid and not trace.between(0, "10 ms").maximum().valid
