@@ -76,7 +76,7 @@ class Amps:
         self._prove_contact(pin, applied)
         self._take_probes_off(pin, need)
         if ammeter:
-            return self._proofs.vouched(self._through_dmm(ammeter, need, over))
+            return self._proofs.vouched(self._through_dmm(pin, ammeter, need, over))
         return self._proofs.vouched(self._from_source(pin, applied, need, over))
 
     def _prove_contact(self, pin: str, applied: Applied) -> None:
@@ -106,12 +106,12 @@ class Amps:
             raise Lacking("smu", f"for the current into {pin}; without one, only --select full measures it")
         return fixture.lead_ammeters.get(terminal)
 
-    def _through_dmm(self, ammeter: Ammeter, need: float | None, over: float) -> Reading:
+    def _through_dmm(self, pin: str, ammeter: Ammeter, need: float | None, over: float) -> Reading:
         dmm = self._rig.use("dmm", Dmm)
         dmm.prepare_current()
         self._routes.put_ammeter_in(ammeter)
         self._settling.wait()
-        reading = dmm.current(need, over)
+        reading = dmm.current(need, over, self._sources.farads(pin))
         if ammeter.insert.role == HAND:
             dmm.prepare_current()  # it stays in series, so with its smallest shunt
         else:

@@ -69,6 +69,9 @@ class Sources:
         """The pin, and what wires and the present switches join it to."""
         return self.interlock.joined(self.switches).get(pin, [pin])
 
+    def farads(self, pin: str) -> float:
+        return sum(map(self._fixture.capacitance, self.net(pin)))
+
     def supply(self, pin: str, volts: float, limit: float | None = None) -> None:
         if pin not in self._fixture.supplies:
             raise InputError(f"{pin!r} is not a supply of this fixture; {suggest(pin, self._fixture.supplies)}")
@@ -221,8 +224,7 @@ class Sources:
             if source.has("protection"):
                 lowest, highest = self.interlock.rating(pin, spans, self.switches)
                 rating = abs(highest if sign > 0 else lowest)
-            farads = sum(map(self._fixture.capacitance, self.net(pin)))
-            source.set(terminal.channel, sign * new.volts, new.limit, rating, farads)
+            source.set(terminal.channel, sign * new.volts, new.limit, rating, self.farads(pin))
             if fresh:
                 source.switch_on(terminal.channel)
 

@@ -1,6 +1,7 @@
 """Take a reading on the range, and over the time, that the needed uncertainty calls for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import ceil, nan
 
 from hil.spec.profile import Profile, Range
@@ -8,6 +9,9 @@ from hil.spec.reading import OVERLOAD, Reading
 from hil.visa.instrument import Instrument
 
 BURDEN = 0.025  # the most that a current range may take from the supply, in volts
+LEAST_FARADS = 1e-5  # taken to be behind a shunt, since a fixture file may leave a rail's capacitor out
+BRIEF_LAG = 1e-4  # seconds; ten of a lag this short take less time than a second reading
+LONGEST_LAGS = 40  # after this many time constants it is not the shunt that keeps a current moving
 FUNCTIONS = {"V": "voltage", "A": "current"}
 
 
@@ -90,16 +94,17 @@ class Dmm(Instrument):
         """The high range has the small shunt, which must be in place before the supply is sent through it."""
         self.link.send(self._settings("A", self._coarse(), self.profile.integration[0].nplc))
 
-    def current(self, within: float | None, over: float = 0.0) -> Reading:
-        """On the finest range whose shunt does not pull the supply down."""
-        first = self.read("A", self._coarse(), self._nplc(self._coarse(), 0.0, 1.0, over), over)
+    def current(self, within: float | None, over: float = 0.0, farads: float = 0.0) -> Reading:
+        """On the finest range whose shunt does not pull the supply down. `farads` is what lies behind the shunt."""
+        coarse = self._coarse()
+        first = self._steady_current(coarse, self._nplc(coarse, 0.0, 1.0, over), within, over, farads)
         if not first.valid:
             return first
         size = abs(first.value) + first.uncertainty
         for _ in range(2):
             fitting = (r for r in self.profile.current if size <= r.range and size * (r.shunt or 1e9) <= BURDEN)
-            span = next(fitting, self._coarse())
-            found = self.read("A", span, self._nplc(span, size, within, over), over)
+            span = next(fitting, coarse)
+            found = self._steady_current(span, self._nplc(span, size, within, over), within, over, farads)
             if (
                 not found.valid
                 or found.uncertainty <= (within or abs(found.value) / 200)
@@ -107,6 +112,31 @@ class Dmm(Instrument):
             ):
                 break
             size = abs(found.value) + found.uncertainty
+        return found
+
+    def _steady_current(self, span: Range, nplc: float, within: float | None, over: float, farads: float) -> Reading:
+        """The capacitor feeds the chip until the shunt's voltage has built up, so an early reading is too low."""
+        lag = (span.shunt or 0.0) * max(farads, LEAST_FARADS)
+        self.link.send(self._settings("A", span, nplc))
+        if lag <= BRIEF_LAG:
+            self.clock.sleep(10 * lag)
+            return self.read("A", span, nplc, over)
+        began, moved = self.clock.now(), 0.0
+        self.clock.sleep(2 * lag)
+        found = self.read("A", span, nplc, over)
+        while found.valid:
+            age = self.clock.now() - began
+            self.clock.sleep(max(2 * lag, age / 2))
+            before, found = found, self.read("A", span, nplc, over)
+            change = found.value - before.value
+            if not found.valid or change * moved < 0:  # a lag never turns round, so this is the chip's own noise
+                break
+            if abs(change) <= max(found.uncertainty, (within or abs(found.value) / 200) / 2):
+                # Of a lag as long as expected, under a sixth of the change is still to come.
+                return replace(found, uncertainty=found.uncertainty + abs(change) / 2)
+            if age > max(LONGEST_LAGS * lag, 1.0):
+                return Reading(nan, "A", problem=f"the current was still moving after {age:.1f} s")
+            moved = change
         return found
 
     def is_open_circuit(self) -> bool:

@@ -1,6 +1,7 @@
 import pytest
 
 from hil.errors import BenchError
+from hil.sim.solver import Drive
 
 DMMS = ["34461A", "34465A", "DMM6500"]
 
@@ -68,7 +69,7 @@ def test_the_shunt_takes_little_of_the_supply(alone, model, amps):
     dmm.push(amps)
     found = dmm.driver.current(None)
     assert abs(found.value - amps) <= found.uncertainty < amps / 30
-    assert dmm.circuit.volts["it.I+"] <= 0.026
+    assert dmm.circuit.volts["it.I+"] <= 0.033  # at 250 mA: the smallest shunt, 0.1 ohm and up to 30 % more
 
 
 @pytest.mark.parametrize("model", DMMS)
@@ -161,3 +162,38 @@ def test_another_language_is_named_and_needs_a_restart(alone, model, language):
     it.ask("*LANG SCPI")
     it.sim.restart()
     it.connected.setup()
+
+
+def behind_a_capacitor(alone, model, farads, seed=0):
+    """A 7 uA load on a 3.3 V rail."""
+    dmm = alone(model, seed)
+    dmm.circuit.farads["it.I-"] = farads
+    dmm.circuit.drive("it.I-", "load", Drive(0.0, 1.0, 7e-6, 7e-6))
+    dmm.hold(3.3, "it.I+")
+    return dmm
+
+
+def test_a_shunt_and_a_capacitor_make_a_lag(alone):
+    dmm = behind_a_capacitor(alone, "DMM6500", 4.7e-6)
+    dmm.ask('SENS:FUNC "CURR";:SENS:CURR:NPLC 0.01')
+    began = dmm.clock.time
+    dmm.ask("SENS:CURR:RANG 1e-5")
+    ohms = (3.3 - dmm.circuit.volts["it.I-"]) / 7e-6
+    dmm.clock.advance_to(began + ohms * 4.7e-6, "")
+    assert 1e4 <= ohms <= 1.3e4
+    assert dmm.number("READ?") == pytest.approx(7e-6 * 0.632, rel=0.05)  # 1 - 1/e
+
+
+@pytest.mark.parametrize("model", DMMS)
+@pytest.mark.parametrize(("farads", "declared"), [(4.7e-6, 4.7e-6), (4.7e-4, 4.7e-4), (4.7e-5, 0.0)])
+def test_a_current_is_read_once_it_has_stopped_moving(alone, model, farads, declared):
+    for seed in range(3):
+        found = behind_a_capacitor(alone, model, farads, seed).driver.current(5e-7, 0.0, declared)
+        assert abs(found.value - 7e-6) <= found.uncertainty <= 5e-7
+
+
+def test_a_current_that_keeps_moving_is_no_reading(alone):
+    dmm = behind_a_capacitor(alone, "34461A", 4.7e-6)
+    for step in range(1, 3000):
+        dmm.clock.at(dmm.clock.time + step / 1000, lambda step=step: dmm.push(2e-5 + step * 5e-8))
+    assert "still moving" in dmm.driver.current(1e-8).problem

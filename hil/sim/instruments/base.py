@@ -31,6 +31,10 @@ class BenchInstrument(Instrument):
         """Put the terminals into the circuit, as they are at power-on."""
         self.reset()
 
+    def trait(self, what: str, low: float, high: float) -> float:
+        """Something that no manual confirms. Each instrument has its own value, from the plausible range."""
+        return Random(f"{self._seed}:{what}").uniform(low, high)
+
     def calibrated(self, what: str, value: float, span: float, accuracy: tuple[float, float]) -> float:
         """With this instrument's own gain and offset error on this range."""
         if (what, span) not in self._calibration:

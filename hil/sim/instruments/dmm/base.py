@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from hil.sim.instruments.base import MAINS, OVERLOAD, Accuracy, BenchInstrument, range_for, step_for
+from hil.sim.instruments.dmm.shunt import Shunt
 from hil.sim.solver import Drive
 
 
@@ -11,6 +12,7 @@ class Multimeter(BenchInstrument):
 
     accuracy: ClassVar[dict[str, Accuracy]]
     shunts: ClassVar[dict[float, float]]
+    shunt_spread = 1.1  # no manual confirms a shunt, so each meter has its own, up to this factor higher
     top = 1.2
 
     def resolution(self, nplc: float) -> float:
@@ -22,6 +24,8 @@ class Multimeter(BenchInstrument):
 
     def connect(self) -> None:
         self.circuit.farads[self.terminal()] = 1e-10
+        self._shunt = Shunt(self.circuit, self.role, f"{self.role}.I+", f"{self.role}.I-")
+        self._shunt_factor = self.trait("shunt", 1.0, self.shunt_spread)
         super().connect()
 
     def reset(self) -> None:
@@ -44,7 +48,7 @@ class Multimeter(BenchInstrument):
     def _load(self) -> None:
         circuit = self.circuit
         circuit.drive(self.terminal(), "input", Drive(0.0, self.input_ohms()))
-        circuit.link((self.role, "shunt"), f"{self.role}.I+", f"{self.role}.I-", self.shunts[self.get("CURR_range")])
+        self._shunt.choose(self.shunts[self.get("CURR_range")] * self._shunt_factor)
         if circuit.unsolved:
             circuit.settle()
 
@@ -52,8 +56,7 @@ class Multimeter(BenchInstrument):
         circuit, now = self.circuit, self.clock.time
         if function == "VOLT":
             return circuit.history[self.terminal()].mean(now - seconds, now)
-        shunt, plus, minus = self.shunts[self.get("CURR_range")], f"{self.role}.I+", f"{self.role}.I-"
-        return circuit.average(seconds, lambda volts: (volts[plus] - volts[minus]) / shunt)
+        return self._shunt.amps(seconds)
 
     def measure(self, zero: bool) -> float:
         self.wait()

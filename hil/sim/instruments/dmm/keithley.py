@@ -27,6 +27,7 @@ class KeithleyDMM6500(Multimeter, Touchscreen):
         ),
     }
     shunts = {1e-5: 1e4, 1e-4: 1e3, 1e-3: 100.0, 0.01: 10.0, 0.1: 1.0, 1.0: 0.1, 3.0: 0.1}
+    shunt_spread = 1.3
     settings = {
         "function": Setting("[SENSe[1]:]FUNCtion[:ON]", lambda text: _FUNCTIONS(quoted(text)), "VOLT"),
         "VOLT_range": Setting("[SENSe[1]:]VOLTage[:DC]:RANGe[:UPPer]", within(-1000, 1000), 1000.0),
