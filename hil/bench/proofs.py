@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hil.bench.lines import Lines
 from hil.bench.rig import Rig
 from hil.bench.settling import Settling
-from hil.bench.sources import Applied, Sources
+from hil.bench.sources import Applied, Sources, unregulated
 from hil.bench.voltmeter import DEAD, Voltmeter
 from hil.errors import BenchError
 from hil.spec.reading import Reading
@@ -61,7 +61,7 @@ class Proofs:
             if applied.load is not None:
                 found = self._inspect_load(pin, applied, applied.load) or found
             elif not self._rig.use(terminal.role, Source).regulating(terminal.channel):
-                return Trouble(Reading(nan, problem=f"{terminal} on {pin} is in current limit or has tripped"), pin)
+                return Trouble(Reading(nan, problem=unregulated(terminal, pin)), pin)
         return found
 
     def _inspect_load(self, pin: str, applied: Applied, amps: float) -> Trouble | None:

@@ -136,11 +136,13 @@ class Rig:
 
     def _start_guardian(self) -> None:
         steps = []
+        followed = [step.source for step in self.fixture.down_order[:-1]]  # each must be down before the next goes
         for port in self.outputs():
             instrument = self.instruments[port.role]
             commands = instrument.lines("off", channel=port.channel) + instrument.lines("on?", channel=port.channel)
             is_on = list(instrument.profile.replies.get("on?", ("1", "ON")))
-            settle = instrument.profile.timing.get("settle", 0.0)
+            assert isinstance(instrument, Output)
+            settle = instrument.falling if port in followed else instrument.profile.timing.get("settle", 0.0)
             steps.append(Step(instrument.link.endpoint, f"{port} may still be on", commands, is_on, settle))
         own = {canonical(self.instruments[p.role].link.address) for p in self.outputs() if p.role not in self.shared}
         for role, mux in self.instruments.items():

@@ -2,7 +2,7 @@
 
 from hil.bench.routes import Routes
 from hil.spec.clock import Clock
-from hil.visa.instrument import Instrument
+from hil.visa.source import Output
 
 
 class Settling:
@@ -14,9 +14,9 @@ class Settling:
     def changed(self) -> None:
         self.changes += 1
 
-    def output_moved(self, instrument: Instrument) -> None:
+    def output_moved(self, output: Output) -> None:
         self.changed()
-        self._until = max(self._until, self._clock.now() + instrument.profile.timing.get("settle", 0.0))
+        self._until = max(self._until, self._clock.now() + output.settling)
 
     def wait_for_outputs(self) -> None:
         self._clock.sleep(self._until - self._clock.now())

@@ -36,6 +36,11 @@ class Applied:
         return self.span[0]
 
 
+def unregulated(terminal: Port, pin: str) -> str:
+    sinking = ", or the pin pushes a current into it, which a supply cannot sink" if terminal.kind == "supply" else ""
+    return f"{terminal} on {pin} is in current limit or has tripped{sinking}"
+
+
 @contextmanager
 def _naming(pin: str, new: Applied) -> Iterator[None]:
     """A refusal may be about another pin, whose rating refers to this one."""
@@ -270,5 +275,5 @@ class Sources:
             self._settling.wait()
             terminal = other.terminal
             if terminal.kind != "generator" and not self._rig.use(terminal.role, Source).regulating(terminal.channel):
-                raise BenchError(f"{terminal} on {name} is in current limit or has tripped, so {pin} was not set")
+                raise BenchError(f"{unregulated(terminal, name)}, so {pin} was not set")
             other.regulates = True

@@ -36,7 +36,7 @@ class _Round(NamedTuple):
 # connection has seen the run's end. By the third, a USB device that dropped off the bus may be back.
 _ROUNDS = (_Round(0.0, 0.3), _Round(0.1, 0.5), _Round(1.5, 1.5))
 _OPENING = 0.6  # seconds that opening a link may take beyond a reply's
-_LONGEST_SETTLE = 0.1  # seconds that one output may hold up the next
+_LONGEST_SETTLE = 0.5  # seconds that one output may hold up the next
 
 
 class Step(NamedTuple):

@@ -9,8 +9,9 @@ from hil.visa.instrument import Instrument
 from hil.visa.meter import Dmm
 from hil.visa.mux import Mux
 from hil.visa.source import Source
+from hil.visa.supply import Supply
 
-_BY_ROLE = {"dmm": Dmm, "supply": Source, "smu": Source, "load": Source, "generator": Generator, "mux": Mux}
+_BY_ROLE = {"dmm": Dmm, "supply": Supply, "smu": Source, "load": Source, "generator": Generator, "mux": Mux}
 
 
 def instrument_for(profile: Profile) -> type[Instrument]:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from math import nan
+from typing import ClassVar
 
 from hil.errors import InputError
 from hil.spec.clock import Clock
@@ -48,7 +49,7 @@ def ringing(profile: Profile, channel: int, farads: float) -> str | None:
 class Output(Instrument):
     """Anything that can put energy into the part."""
 
-    timings = ("act", "settle")
+    timings: ClassVar[tuple[str, ...]] = ("act", "settle")
 
     @classmethod
     def vet(cls, profile: Profile) -> None:
@@ -60,6 +61,16 @@ class Output(Instrument):
 
     def channels(self) -> range:
         return range(1, len(self.profile.channels) + 1)
+
+    @property
+    def settling(self) -> float:
+        """Seconds that an output may still need after a call that moved it."""
+        return self.profile.timing.get("settle", 0.0)
+
+    @property
+    def falling(self) -> float:
+        """Seconds that an output may need to lose its voltage, for whoever cannot watch it."""
+        return self.settling
 
     def act(self, lines: list[str]) -> None:
         """Send what moves an output, and wait until it starts to. Sequencing and cold switching depend on that."""

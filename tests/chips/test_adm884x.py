@@ -90,9 +90,9 @@ def test_led_current_is_120_times_iset(socket, switch, each):
     assert part.milliamps() == near([each] * 6)
 
 
-@pytest.mark.parametrize(("volts", "each"), [(0.0, 20.01), (1.0, 12.01), (2.0, 4.01), (2.5, 0.01)])
+@pytest.mark.parametrize(("volts", "each"), [(0.1, 19.21), (1.0, 12.01), (2.0, 4.01), (2.5, 0.01)])
 def test_dc_dimming_formula(socket, volts, each):
-    """120 x ((1 / 13.4 kohm + 1 / 15 kohm) x 1.18 V - VBRIGHT / 15 kohm)."""
+    """120 x ((1 / 13.4 kohm + 1 / 15 kohm) x 1.18 V - VBRIGHT / 15 kohm). The bleed resistor ends at 74 mV."""
     part = socket()
     part.bench.switch("dimming")
     part.bench.force("VBRIGHT", volts, "10 mA")

@@ -1,6 +1,7 @@
 """Supplies, SMUs, the load and the generator."""
 
 import re
+from itertools import groupby
 
 import pytest
 
@@ -77,16 +78,18 @@ TRAFFIC = {
         "VOLT:PROT? (@1)",
         "VOLT 3.3, (@1);:SYST:ERR?",
         "OUTP:PROT:CLE (@1);:OUTP 1, (@1);:SYST:ERR?",
+        "MEAS:VOLT? (@1)",
         "OUTP 0, (@1);:SYST:ERR?",
         "OUTP? (@1)",
+        "MEAS:VOLT? (@1)",
     ],
     "DP832": [
         *(":SOUR1:CURR 0.100", ":SYST:ERR?", ":SOUR1:CURR?"),
         *(":SOUR1:VOLT:PROT 4.000", ":SOUR1:VOLT:PROT:STAT ON", ":SYST:ERR?"),
         *(":SOUR1:VOLT:PROT?", ":SOUR1:VOLT:PROT:STAT?"),
         *(":SOUR1:VOLT 3.300", ":SYST:ERR?", ":SOUR1:VOLT?"),
-        *(":SOUR1:VOLT:PROT:CLE", ":OUTP CH1,ON", ":SYST:ERR?"),
-        *(":OUTP CH1,OFF", ":SYST:ERR?", ":OUTP? CH1"),
+        *(":SOUR1:VOLT:PROT:CLE", ":OUTP CH1,ON", ":SYST:ERR?", ":MEAS:VOLT? CH1"),
+        *(":OUTP CH1,OFF", ":SYST:ERR?", ":OUTP? CH1", ":MEAS:VOLT? CH1"),
     ],
     "2450": [
         *("SOUR:VOLT:ILIM 0.1;:SYST:ERR?", "SOUR:VOLT:ILIM?", "SOUR:VOLT:HIGH:CAP 0;:SOUR:VOLT 3.3;:SYST:ERR?"),
@@ -109,7 +112,7 @@ def test_traffic(alone, model):
     it = alone(model)
     power(it, 3.3, 0.1, rating=4.0)
     it.driver.switch_off(1)
-    assert it.sent == TRAFFIC[model]
+    assert [line for line, _ in groupby(it.sent)] == TRAFFIC[model]
 
 
 @pytest.mark.parametrize(

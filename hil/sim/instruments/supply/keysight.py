@@ -1,49 +1,9 @@
-"""Bench supplies."""
+"""A Keysight E36312A."""
 
 from typing import Any, ClassVar
 
-from hil.sim.instruments.sources import Source
+from hil.sim.instruments.supply.base import Supply
 from hil.sim.scpi import ScpiError, Setting, boolean, channel_list, command, number, one_of
-from hil.sim.solver import Drive
-
-
-class Supply(Source):
-    """The power stage, whatever the dialect. It reads the settings `volts`, `amps`, `output`, `ovp` and `tripped`."""
-
-    setting_error: ClassVar[tuple[float, float]]
-    readback_error: ClassVar[dict[str, tuple[float, float]]]
-    resolution: ClassVar[dict[str, float]]
-    tau = 0.002
-
-    def connect(self) -> None:
-        super().connect()
-        self.circuit.watchers.append(self._protect)
-
-    def is_on(self, channel: int) -> bool:
-        return bool(self.get("output", channel)) and not self.get("tripped", channel)
-
-    def output_drive(self, channel: int) -> Drive:
-        if not self.is_on(channel):
-            return Drive(0.0, 1.0, 0.0, 0.01, self.tau)  # off is 0 V with a little current to pull it down, not open
-        volts, amps = self.levels(channel)
-        volts = max(self.calibrated(f"set{channel}", volts, 0, self.setting_error), 0.0)
-        return Drive(volts, 0.005, amps, 0.01, self.tau)
-
-    def levels(self, channel: int) -> tuple[float, float]:
-        """The voltage and the current limit that the power stage works to."""
-        return self.get("volts", channel), self.get("amps", channel)
-
-    def _protect(self) -> None:
-        for channel in range(1, self.channels + 1):
-            volts = abs(self.circuit.volts[self.terminal(channel)])
-            if volts > 1e-3 and volts > self.get("ovp", channel) and self.is_on(channel):
-                self.put("tripped", True, channel)
-                self.apply(channel)
-
-    def readback(self, unit: str, channel: int) -> float:
-        self.clock.sleep(0.02, "integration")
-        value = self.volts(channel, 0.02) if unit == "V" else self.amps(channel, 0.02)
-        return self.reading(f"{unit}{channel}", value, 100, {100: self.readback_error[unit]}, self.resolution[unit], 1)
 
 
 def _set(name: str, header: str) -> Any:
@@ -128,4 +88,6 @@ class KeysightE36312A(Supply):
     def condition(self, channel: int) -> str:
         if self.get("tripped", channel):
             return "+3"
-        return "+0" if not self.is_on(channel) else "+1" if self.limited(channel) else "+2"
+        if not self.is_on(channel) or self.held_up(channel):
+            return "+0"
+        return "+1" if self.limited(channel) else "+2"

@@ -3,7 +3,7 @@
 from functools import partial
 from math import inf
 
-from hil.sim.instruments.supply.keysight import Supply
+from hil.sim.instruments.supply.base import Supply
 from hil.sim.scpi import ScpiError, Setting, boolean, command, number, one_of, within
 from hil.sim.solver import Drive
 
@@ -19,7 +19,6 @@ class RigolDP832(Supply):
     setting_error = (0.05, 0.02)
     readback_error = {"V": (0.05, 0.01), "A": (0.15, 0.005)}
     resolution = {"V": 1e-3, "A": 1e-3}
-    tau = 0.005
     settings = {
         "selected": Setting("INSTrument:NSELect", lambda text: int(number(text, 1, 3)), 1),
         "volts": Setting(_VOLTS, within(0, 32), 0.0),
@@ -31,7 +30,7 @@ class RigolDP832(Supply):
     }
 
     def connect(self) -> None:
-        self._stage: dict[int, tuple[float, float] | None] = dict.fromkeys((1, 2, 3))  # volts and amps, if on
+        self._acted: dict[int, tuple[float, float] | None] = dict.fromkeys((1, 2, 3))  # volts and amps, if on
         super().connect()
         # Channels 2 and 3 share their negative. One has it on ground, so the other's reversed output is shorted.
         if len(shorted := {2, 3} & set(self.reversed)) == 1:
@@ -63,15 +62,15 @@ class RigolDP832(Supply):
         self.clock.at(self.clock.time + _LAG, partial(self._act, channel, stage))
 
     def _act(self, channel: int, stage: tuple[float, float] | None) -> None:
-        self._stage[channel] = None if any(tripped == channel for _, tripped in self._trips) else stage
+        self._acted[channel] = None if any(tripped == channel for _, tripped in self._trips) else stage
         self.apply(channel)
         self._protect()
 
     def is_on(self, channel: int) -> bool:
-        return self._stage[channel] is not None
+        return self._acted[channel] is not None
 
     def levels(self, channel: int) -> tuple[float, float]:
-        volts, amps = self._stage[channel] or (0.0, 0.0)
+        volts, amps = self._acted[channel] or (0.0, 0.0)
         return volts, max(self.calibrated(f"limit{channel}", amps, 0, (0.2, 0.01)), amps / 2)
 
     def _protect(self) -> None:
@@ -81,7 +80,7 @@ class RigolDP832(Supply):
                 if self.get(f"{name}_on", channel) and abs(value) > self.get(name, channel):
                     self._trips.add((name, channel))
                     self._on.discard(channel)
-                    self._stage[channel] = None
+                    self._acted[channel] = None
                     self.apply(channel)
 
     def _named(self, name: str) -> int:
@@ -105,6 +104,8 @@ class RigolDP832(Supply):
 
     @command("OUTPut:MODE?", "OUTPut:CVCC?")
     def mode(self, name: str = "") -> str:
+        if self.held_up(self._named(name)):
+            return "UR"
         return "CC" if self.limited(self._named(name)) else "CV"
 
     @command("[SOURce#:]VOLTage:PROTection:TRIPped?")
