@@ -41,7 +41,8 @@ class LifeCycle:
         safe = False
         with self.parts.interrupts.shield():
             try:
-                if self._connected and (thorough or self.parts.sources.applied or self.parts.routes.in_doubt):
+                sources = self.parts.sources
+                if self._connected and (thorough or sources.applied or sources.parked or self.parts.routes.in_doubt):
                     self.make_safe(thorough=True)
                 safe = True
             finally:

@@ -85,6 +85,7 @@ class Power:
             sources.applied = {
                 pin: one for pin, one in sources.applied.items() if one.terminal.role in failures.by_role
             }
+            sources.parked = {port for port in sources.parked if port.role in failures.by_role}
             sources.switches, self.is_on = set(), False
             self._settling.changed()
             stuck = [role for role in self._routes.routers if role in failures.by_role]
@@ -111,7 +112,7 @@ class Power:
         """Those that are ours to switch off, in the order that the ratings allow."""
         applied, rig = self._sources.applied, self._rig
         pins = self._sources.off_order([pin for pin, one in applied.items() if one.terminal not in supplies])
-        ports = [applied[pin].terminal for pin in pins]
+        ports = [applied[pin].terminal for pin in pins] + sorted(self._sources.parked)
         if thorough:
             ports += [port for port in rig.outputs() if port not in supplies]
         return [port for port in dict.fromkeys(ports) if rig.has_turn or port.role not in rig.shared]

@@ -18,6 +18,7 @@ from hil.visa.instrument import Instrument
 from hil.visa.link import Link
 from hil.visa.mux import Mux
 from hil.visa.scope.base import Scope
+from hil.visa.smu import Smu
 from hil.visa.source import Output, capable, reversible
 
 T = TypeVar("T", bound=Instrument)
@@ -64,6 +65,7 @@ class Rig:
                 instrument = self.instruments[role] = instrument_for(profile)(link, self.clock, self.station.mains)
                 if isinstance(instrument, Scope):
                     instrument.probe = entry.probe
+        self._known_settings = [(s.source, s.voltage) for s in self.fixture.power if s.source.kind == "smu"]
         self._set_directions()
         self._vet_fixture()
 
@@ -164,6 +166,8 @@ class Rig:
                 mux = self.use(name[:-4], Mux)
                 if CARDS.get(found := mux.card(int(name[-3:]))) != CARDS.get(card):
                     raise mux.link.fail(f"slot {name[-3:]} should hold a {card}, but reports {found!r}")
+        for terminal, volts in self._known_settings:
+            self.use(terminal.role, Smu).require_interlock(terminal.channel, volts)
         for adapter in self.adapters.values():
             adapter.open()
         self.end_turn()

@@ -2,6 +2,7 @@
 
 from hil.bench.routes import Routes
 from hil.spec.clock import Clock
+from hil.visa.smu import Smu
 from hil.visa.source import Output
 
 
@@ -10,6 +11,7 @@ class Settling:
         self._clock, self._routes = clock, routes
         self._until = 0.0
         self.changes = 0  # how often the circuit may have changed; a proof holds until this moves on
+        self._smus: dict[Smu, object] = {}  # those that range themselves, each with the state that it last read in
 
     def changed(self) -> None:
         self.changes += 1
@@ -17,6 +19,8 @@ class Settling:
     def output_moved(self, output: Output) -> None:
         self.changed()
         self._until = max(self._until, self._clock.now() + output.settling)
+        if isinstance(output, Smu) and not output.has("range"):
+            self._smus.setdefault(output, None)
 
     def wait_for_outputs(self) -> None:
         self._clock.sleep(self._until - self._clock.now())
@@ -25,6 +29,10 @@ class Settling:
         self._routes.wait()
         self._routes.hands.fit_resistors()
         self.wait_for_outputs()
+        for smu, followed in self._smus.items():
+            if followed != (state := (self.changes, frozenset(self._routes.closed))):  # a probe is a load too
+                self._smus[smu] = state
+                smu.follow()
 
     def wait_longer(self, seconds: float) -> None:
         """The chip goes on by itself meanwhile."""

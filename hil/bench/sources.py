@@ -14,6 +14,7 @@ from hil.spec.fixture import HAND, Port
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
 from hil.visa.generator import Generator
+from hil.visa.smu import Smu
 from hil.visa.source import Output, Source, capable
 
 FORCE_LIMIT = 0.001  # amps, for a pin that a marker or a sweep forces
@@ -59,6 +60,7 @@ class Sources:
         self.interlock = Interlock(plan.chip, plan.fixture)
         self.applied: dict[str, Applied] = {}
         self.switches: set[str] = set()
+        self.parked: set[Port] = set()  # SMUs that are on, at 0 V and on no pin
         self.stood_in = False  # something has done the work of an absent SMU
 
     def conditions(self) -> dict[str, float | str]:
@@ -133,15 +135,34 @@ class Sources:
 
     def drop(self, pins: Collection[str]) -> None:
         """Switch off what is on these pins, and take it away."""
-        terminals = []
+        terminals, quiet = [], []
         for pin in self.off_order(pins):
             terminals.append(terminal := self.applied[pin].terminal)
             if self._switches_hot(terminal, pin):
                 self._routes.route({terminal: None})
             self._routes.wait_for_relays()
-            self.switch_off(terminal)
+            if self._may_park(terminal, pin):
+                self.parked.add(terminal)
+                quiet.append(terminal)
+                smu = self._rig.use(terminal.role, Smu)
+                smu.quieten(terminal.channel)
+                self._settling.output_moved(smu)
+                self._routes.route({terminal: None})
+            else:
+                self.switch_off(terminal)
             del self.applied[pin]
         self._routes.route(dict.fromkeys(terminals))
+        for terminal in quiet:
+            self._routes.wait_for_relays()
+            self._rig.use(terminal.role, Smu).park(terminal.channel)
+
+    def _may_park(self, terminal: Port, pin: str) -> bool:
+        """An SMU's output relay is slow and wears, so it stays closed where a route's relay can part it from the pin.
+
+        Not where a hand will touch the lead, nor where another site will have the instrument next.
+        """
+        relay = self._fixture.routes[terminal][pin]
+        return terminal.kind == "smu" and bool(relay and relay.role != HAND) and terminal.role not in self._rig.shared
 
     def switch_off(self, terminal: Port) -> None:
         output = self._rig.use(terminal.role, Output)
@@ -248,6 +269,7 @@ class Sources:
         fresh = pin not in self.applied
         new.proven = not fresh and self.applied[pin].proven
         self.applied[pin] = new
+        self.parked.discard(new.terminal)
         output = self._rig.use(new.terminal.role, Output)
         hot = fresh and self._switches_hot(new.terminal, pin)
         if not hot:

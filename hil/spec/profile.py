@@ -80,6 +80,7 @@ class Channel(Section):
     protection: tuple[Volts, Volts] | None = None  # the span of the overvoltage setting
     farads: Farads | None = None  # the most on which it holds a voltage without ringing
     high_capacitance: HighCapacitance | None = None
+    interlock: Volts | None = None  # above this it needs its safety interlock closed
     floating: bool = True  # false if its negative terminal is tied to another channel's, or to earth
 
 

@@ -8,10 +8,11 @@ from hil.visa.generator import Generator
 from hil.visa.instrument import Instrument
 from hil.visa.meter import Dmm
 from hil.visa.mux import Mux
+from hil.visa.smu import Smu
 from hil.visa.source import Source
 from hil.visa.supply import Supply
 
-_BY_ROLE = {"dmm": Dmm, "supply": Supply, "smu": Source, "load": Source, "generator": Generator, "mux": Mux}
+_BY_ROLE = {"dmm": Dmm, "supply": Supply, "smu": Smu, "load": Source, "generator": Generator, "mux": Mux}
 
 
 def instrument_for(profile: Profile) -> type[Instrument]:

@@ -171,7 +171,7 @@ class Source(Output):
         return self.says("regulating?", channel=channel)
 
     def current(self, channel: int, size: float, within: float | None, over: float = 0.0) -> Reading:
-        """Out of the positive terminal. The instrument ranges itself, since a fixed range would also cap its limit."""
+        """Out of the positive terminal. The instrument ranges itself."""
         profile, nplc = self.profile, None
         # In its current limit an SMU is a current source, and capacitance does not upset that.
         if (why := ringing(profile, channel, self._farads.get(channel, 0.0))) and self.regulating(channel):

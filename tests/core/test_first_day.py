@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 import hil
+from hil.sim.instruments.smu import Keithley2450
 from hil.sim.world import DEFAULT_MODELS
 
 DMMS = ["34461A", "34465A", "DMM6500"]
@@ -90,3 +91,67 @@ def test_a_supply_cannot_pull_a_live_rail_down(spare_supply):
     spare_supply.drive("EN", 1)
     spare_supply.force("OUT", "3 V", "50 mA")
     assert "cannot sink" in spare_supply.voltage("IN").problem
+
+
+@pytest.mark.parametrize("fixes_range", [True, False])
+def test_an_smu_carries_its_whole_load_when_the_rail_comes_up(project, fixes_range):
+    for seed in range(3):
+        with hil.open_bench(project.plan, sim=True, seed=seed) as bench:
+            if not fixes_range:
+                for name in ("range", "autorange"):
+                    del bench._parts.rig.instruments["smu"].profile.commands[name]
+            world_of(bench).insert("1", {"vout": 3.3, "load_regulation": 0.0099}, [])  # 0.1 ohm
+            bench.load("OUT", "80 mA")
+            bench.current("OUT")
+            bench.drive("EN", 1)
+            bench.wait("5 ms")
+            assert bench.voltage("OUT").value == pytest.approx(3.292, abs=5e-4)
+
+
+def test_an_smu_that_ranges_itself_carries_the_dmm_too():
+    for seed in range(2):
+        with hil.open_bench("ad8385", sim=True, seed=seed) as bench:
+            for name in ("range", "autorange"):
+                del bench._parts.rig.instruments["smu"].profile.commands[name]
+            bench.force("MONITI", "15 V")
+            bench.wait("1 ms")
+            assert bench.voltage("MONITI").value == pytest.approx(15, abs=0.01)  # 1.5 uA into the DMM
+
+
+def test_the_smus_output_relay_closes_once_for_many_pins(project):
+    with hil.open_bench(project.plan, sim=True) as bench:
+        world = world_of(bench)
+        bench.wait("20 ms")
+        for _ in range(3):
+            bench.force("EN", "2 V")
+            assert bench.voltage("OUT") > "3 V"
+            bench.release("EN")
+            bench.load("OUT", "1 mA")
+            bench.release("OUT")
+        assert world.instruments["smu"].cycles == 1
+        bench.drive("EN", 1)
+        seen = []
+        world.circuit.listeners.append(lambda: seen.append(world.circuit.volts["OUT"]))
+        bench.force("OUT", "3.4 V", "50 mA")
+        assert min(seen) > 3.2  # it did not pull the live rail to its own 0 V on the way
+        bench.release("OUT")
+    assert world.outputs_on() == []
+
+
+def test_an_smu_that_is_left_between_pins_is_off_when_the_bench_closes(project):
+    with hil.open_bench(project.plan, sim=True, powered=False) as bench:
+        world = world_of(bench)
+        bench.force("OUT", "0.1 V")
+        bench.release("OUT")
+        assert world.outputs_on() == ["smu.1"]
+    assert world.outputs_on() == []
+
+
+def test_an_open_interlock_is_named_before_power_up(project, monkeypatch):
+    project.edit("chip.toml", 'IN = { min = "-0.3 V", max = "6 V"', 'IN = { min = "-0.3 V", max = "30 V"')
+    project.edit("fixture", 'source = "supply.1"', 'source = "smu2"')
+    project.edit("fixture", 'voltage = "5 V"', 'voltage = "24 V"')
+    project.edit("fixture", 'limit = "200 mA"', 'limit = "100 mA"')
+    monkeypatch.setattr(Keithley2450, "interlock_closed", False)
+    with pytest.raises(hil.BenchError, match=r"smu2.*24 V is above 20 V.*INTERLOCK connector"):
+        hil.open_bench(project.plan, sim=True, powered=False)

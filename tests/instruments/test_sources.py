@@ -92,11 +92,15 @@ TRAFFIC = {
         *(":OUTP CH1,OFF", ":SYST:ERR?", ":OUTP? CH1", ":MEAS:VOLT? CH1"),
     ],
     "2450": [
+        "SENS:CURR:RANG:AUTO 1;:SYST:ERR?",
         *("SOUR:VOLT:ILIM 0.1;:SYST:ERR?", "SOUR:VOLT:ILIM?", "SOUR:VOLT:HIGH:CAP 0;:SOUR:VOLT 3.3;:SYST:ERR?"),
+        "SENS:CURR:RANG 0.1;:SYST:ERR?",
         *("OUTP 1;:SYST:ERR?", "OUTP 0;:SYST:ERR?", "OUTP?"),
     ],
     "2400": [
+        "SENS:CURR:RANG:AUTO 1;:SYST:ERR?",
         *("SENS:CURR:PROT 0.1;:SYST:ERR?", "SENS:CURR:PROT?", "SOUR:VOLT 3.3;:SYST:ERR?"),
+        "SENS:CURR:RANG 0.1;:SYST:ERR?",
         *("OUTP 1;:SYST:ERR?", "OUTP 0;:SYST:ERR?", "OUTP?"),
     ],
     "SDL1020X": [
@@ -239,7 +243,8 @@ def test_2400_reading_has_five_fields_and_the_first_is_only_the_setting(alone):
     volts, amps, ohms, _, status = map(float, smu.ask("READ?").split(","))
     assert (volts, amps, ohms, status) == (5.0, pytest.approx(0.01, rel=2e-3), 9.91e37, 8)  # truly 1 V
     assert float(smu.ask('SENS:FUNC "VOLT";:READ?').split(",")[0]) == pytest.approx(1.0, abs=0.003)
-    assert smu.ask("SENS:CURR:RANG 1e-3;:FORM:ELEM STAT,CURR;:READ?") == "+9.900000E+37,+9.000000E+00"
+    amps, status = map(float, smu.ask("SENS:CURR:RANG 1e-3;:FORM:ELEM STAT,CURR;:READ?").split(","))
+    assert (amps, status) == (pytest.approx(1.05e-3, rel=2e-3), 8)  # a fixed range is a limit too
     power(smu, 0.5, 0.01)
     assert smu.driver.current(1, 0.01, None).value == pytest.approx(0.005, rel=2e-3)
 

@@ -2,11 +2,14 @@
 
 from typing import ClassVar
 
+from hil.sim.clock import Timer
 from hil.sim.instruments.base import MAINS, Accuracy, calibration_date, range_for, step_for
 from hil.sim.instruments.keithley import Touchscreen
 from hil.sim.instruments.sources import Source
 from hil.sim.scpi import ScpiError, Setting, boolean, command, number, one_of, quoted, within
 from hil.sim.solver import Drive
+
+RELAY = 0.015  # seconds that the output relay takes, which only the high-impedance off state uses
 
 
 class SourceMeter(Source):
@@ -15,6 +18,33 @@ class SourceMeter(Source):
     sourcing: ClassVar[dict[str, Accuracy]]
     measuring: ClassVar[dict[str, Accuracy]]
     colon_before_star = True
+    cycles = 0  # how often the output relay has closed
+    _closed = True  # that relay
+    _moving: Timer | None = None
+
+    def connect(self) -> None:
+        # The manuals disagree on whether autorange holds the output to the range of the last reading. Most do here.
+        self._range_lags = self.trait("range lags", 0.0, 1.0) < 0.75
+        super().connect()
+
+    def apply(self, channel: int) -> None:
+        wanted = self.is_on(channel) or self.off_state() != "HIMP"
+        if self._moving and wanted == self._closed:
+            self._moving.cancel()
+            self._moving = None
+        elif not self._moving and wanted != self._closed:
+            self._moving = self.clock.at(self.clock.time + RELAY, self._throw)
+        super().apply(channel)
+
+    def _throw(self) -> None:
+        self._closed, self._moving = not self._closed, None
+        if self._closed:
+            self.cycles += 1
+        self.apply(1)
+
+    def highest(self) -> float:
+        """The most volts that it gives now."""
+        return 210.0
 
     def high_capacitance(self) -> bool:
         return False
@@ -29,13 +59,18 @@ class SourceMeter(Source):
 
     def output_drive(self, channel: int) -> Drive | None:
         function = self.get("source")
+        if not self._closed:
+            return None
         if not self.is_on(channel):
-            return None if self.off_state() == "HIMP" else Drive(0.0, 0.001, 1e-4, 1e-4, 4e-5)
+            return Drive(0.0, 0.001, 1e-4, 1e-4, 4e-5)
         if function == "VOLT":
             volts, amps = self._made("VOLT", self.get("VOLT_level")), self._made("CURR", self.get("amps_limit"))
+            if self._range_lags or not self.get("CURR_auto"):
+                amps = min(amps, 1.05 * self.get("CURR_range"))
         else:
             level = self._made("CURR", self.get("CURR_level"))
             volts, amps = self.get("volts_limit") * (1 if level > 0 else -1), abs(level)
+        volts = min(max(volts, -self.highest()), self.highest())
         amps = min(amps, 0.105) if abs(volts) > 21 else amps
         return Drive(volts, 0.001, amps, amps, 4e-5)
 
@@ -55,8 +90,18 @@ class SourceMeter(Source):
             raise ScpiError(-222)
         super().changed(name, channel)
 
+    def _range_up(self) -> None:
+        for span in self.measuring["CURR"]:
+            present = self.get("CURR_range")
+            if span > present and self.in_compliance() and 1.05 * present < self.get("amps_limit"):
+                self.put("CURR_range", span)
+                self.apply(1)
+                self.clock.sleep(0.003, "ranging")
+
     def measure(self, function: str) -> float:
         table, nplc = self.measuring[function], self.get(f"{function}_nplc")
+        if function == "CURR" and self.get("CURR_auto"):
+            self._range_up()
         self.clock.sleep(0.001 + nplc / MAINS, "integration")
         value = self.volts(1, nplc / MAINS) if function == "VOLT" else self.amps(1, nplc / MAINS)
         farads = sum(self.circuit.farads[node] for node in self.circuit.net(self.terminal()))
@@ -67,6 +112,7 @@ class SourceMeter(Source):
             table = {span: error for span, error in table.items() if span >= 1e-4}
         if self.get(f"{function}_auto") and (best := range_for(table, value, 1.05)) != self.get(f"{function}_range"):
             self.put(f"{function}_range", best)
+            self.apply(1)
             self.clock.sleep(0.003, "ranging")
         span = max(self.get(f"{function}_range"), min(table))
         return self.reading(function, value, span, table, span * 2e-6 / min(nplc, 1), 1.05)
@@ -115,10 +161,22 @@ class Keithley2450(SourceMeter, Touchscreen):
         "high_capacitance": Setting("SOURce[1]:VOLTage:HIGH:CAPacitance", boolean, False),
     }
 
+    interlock_closed = True  # as the wiring list asks
+
     def high_capacitance(self) -> bool:
         return bool(self.get("high_capacitance"))
 
+    def highest(self) -> float:
+        return 210.0 if self.interlock_closed else 37.0
+
+    @command("OUTPut[1]:INTerlock:TRIPped?")
+    def interlock(self) -> bool:
+        """In spite of its name, 1 when the interlock is closed."""
+        return self.interlock_closed
+
     def changed(self, name: str, channel: int) -> None:
+        if name == "output" and self.is_on(1) and abs(self.get("VOLT_level")) > 20 and not self.interlock_closed:
+            self._refuse(ScpiError(-221, "Settings conflict;the interlock limits the output"))
         if name == "amps_limit" and not self.get("CURR_auto") and self.get(name) < 0.1 * self.get("CURR_range"):
             raise ScpiError(-221)
         super().changed(name, channel)
