@@ -15,10 +15,9 @@ from hil.bench.sources import Sources
 from hil.errors import InputError, Lacking
 from hil.spec.fixture import Port
 from hil.spec.reading import InvalidReading, Reading, Value, number
-from hil.visa.scope.base import NoTrigger, Scope, Shot, Vertical
+from hil.visa.scope.base import OUT_OF_REACH, NoTrigger, Scope, Shot, Vertical
 
 Window = tuple[Value, Value] | Value  # the lowest and highest voltage, or peak to peak with AC coupling
-OUT_OF_REACH = 3.9  # divisions above the centre, where no signal that fits its window comes
 
 
 class Request(NamedTuple):

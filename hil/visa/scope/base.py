@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from math import ceil, floor, isfinite, log10
+from dataclasses import dataclass, replace
+from math import ceil, floor, inf, isfinite, log10, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 from hil.analysis.waveform import Waveform
 from hil.errors import BenchError, InputError
 from hil.visa.instrument import Instrument
+
+OUT_OF_REACH = 3.9  # divisions above the centre, where no signal that fits its window comes
+CENTRED = 0.25  # divisions; half of what a window has to spare
+STILL = 0.03  # divisions in a pause, which leaves about `CENTRED` to come at the longest time constant
+COUPLING_PAUSE = 0.05  # seconds, at least
+LONGEST_COUPLING = 5.0  # seconds; 0.45 s behind a probe, times the logarithm of 100 V in 2.5 mV
 
 
 class NoTrigger(BenchError):
@@ -109,9 +115,40 @@ class Scope(Instrument):
             self.clock.sleep(pause, why)
             pause = min(pause * 1.5, 0.05)
 
+    def settle_coupling(self, shot: Shot) -> None:
+        """Take forced shots until each AC-coupled trace has come to the centre, or has stopped on the screen.
+
+        One that never does is left to show as clipped.
+        """
+        coupled = {channel: vertical for channel, vertical in shot.channels.items() if vertical.ac}
+        if not coupled:
+            return
+        source = next(iter(coupled))
+        trial = replace(shot, source=source, level=OUT_OF_REACH * coupled[source].scale, rising=True)
+        began, before = self.clock.now(), dict.fromkeys(coupled, inf)
+        while (age := self.clock.now() - began) < LONGEST_COUPLING:
+            self._acquire(trial, None, True, 0.5)
+            found = {channel: self._divisions(channel, trial) for channel in coupled}
+            if all(abs(at) < CENTRED or abs(at - before[channel]) < STILL for channel, at in found.items()):
+                return
+            before = found
+            self.clock.sleep(max(age / 3, COUPLING_PAUSE))
+
+    def _divisions(self, channel: int, shot: Shot) -> float:
+        """Where a trace's mean is, from the centre. That is unknown if it is clipped."""
+        record = self.fetch(channel, shot)
+        return nan if record.clipped else float(record.volts.mean()) / shot.channels[channel].scale
+
     def capture(
         self, shot: Shot, stimulus: Callable[[], object] | None, forced: bool, timeout: float
     ) -> list[Waveform]:
+        self.settle_coupling(shot)
+        self._acquire(shot, stimulus, forced, timeout)
+        return [
+            self._waveform(shot, vertical, self.fetch(channel, shot)) for channel, vertical in shot.channels.items()
+        ]
+
+    def _acquire(self, shot: Shot, stimulus: Callable[[], object] | None, forced: bool, timeout: float) -> None:
         self.arm(shot)
         self.clock.sleep(self.profile.timing.get("arm", 0.0) + max(-shot.first, 0.0), "arming")
         if not self._wait(self.is_armed, 2.0 + 3 * shot.span, "arming"):
@@ -122,9 +159,6 @@ class Scope(Instrument):
             stimulus()
         if not self._wait(self.is_done, timeout + 3 * shot.span, "integration"):
             raise NoTrigger(self.link.fail(f"no trigger from {shot.channels[shot.source].name}"))
-        return [
-            self._waveform(shot, vertical, self.fetch(channel, shot)) for channel, vertical in shot.channels.items()
-        ]
 
     def _waveform(self, shot: Shot, vertical: Vertical, record: Record) -> Waveform:
         """Cut to the span asked for, so that a plan sees the same from every make."""

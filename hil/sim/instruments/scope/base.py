@@ -1,10 +1,11 @@
 """The acquisition that simulated oscilloscopes share: arming, triggering, bandwidth, noise."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hil.sim.instruments.base import BenchInstrument
+from hil.sim.instruments.scope.coupling import Coupling
 from hil.sim.motion import Samples
 from hil.sim.solver import Drive
 
@@ -24,10 +25,27 @@ class Oscilloscope(BenchInstrument):
         for channel in range(1, 5):
             self.circuit.drive(self.terminal(channel), "probe", Drive(0.0, 1e7))
             self.circuit.farads[self.terminal(channel)] = 1e-11
+        # A corner of 3.5 to 10 Hz, and perhaps a tenth of that behind the probe.
+        self.coupling_tau = self.trait("coupling", 0.016, 0.045) * 10 ** self.trait("coupling behind a probe", 0, 1)
+        self._couplings: dict[int, Coupling] = {}  # of the channels that are set to AC
+        self.circuit.listeners.append(self._charge)
         super().connect()
+
+    def put(self, name: str, value: Any, channel: int = 1) -> None:
+        super().put(name, value, channel)
+        if name == "coupling" and value == "DC":
+            self._couplings.pop(channel, None)
+        elif name == "coupling" and channel not in self._couplings:
+            self._couplings[channel] = Coupling(self.circuit, self.terminal(channel), self.coupling_tau)
+            self._charge()
+
+    def _charge(self) -> None:
+        for coupling in self._couplings.values():
+            coupling.follow(self.circuit.recording.get(self.role, self.clock.time))
 
     def reset(self) -> None:
         super().reset()
+        self._couplings.clear()
         self.triggered_at: float | None = None
         self.records: dict[int, Samples] = {}
         self.first, self.span, self.points = 0.0, 0.0, 0
@@ -81,8 +99,8 @@ class Oscilloscope(BenchInstrument):
 
     def _probe(self, channel: int, times: Samples) -> Samples:
         volts = self.circuit.sample(self.terminal(channel), times)
-        if self.get("coupling", channel) == "AC":
-            volts -= self.circuit.history[self.terminal(channel)].mean(times[0] - 1e-12, times[-1])
+        if channel in self._couplings:
+            volts -= self._couplings[channel].volts.sample(times)
         return volts * float(self.get("probe", channel) / PROBE)
 
     def _find_edge(self, begin: float, end: float) -> float | None:
