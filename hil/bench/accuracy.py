@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from hil.bench.rig import Rig
+from hil.bench.sources import FORCE_LIMIT
 from hil.errors import InputError
 from hil.spec.formula import Values
 from hil.spec.limits import Limits, Row
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
-from hil.visa.source import ringing
+from hil.visa.source import coarse_limit, ringing
 
 AIM = 10.0  # the test uncertainty ratio that readings are set up for
 LEAST = 4.0  # the customary least
@@ -92,3 +93,15 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
     if not 18 <= rig.station.ambient <= 28:  # no profile has a temperature coefficient
         found[""] = f"the instruments' accuracies hold from 18 to 28 degC, and ambient is {rig.station.ambient:g} degC"
     return list(found.values())
+
+
+def weak_limits(plan: Plan, rig: Rig) -> list[str]:
+    """The supply channels whose current limit cannot protect a pin as the fixture, or `bench.force`, expects."""
+    limits, found = {step.source: step.limit for step in plan.fixture.power}, []
+    for terminal, routes in plan.fixture.routes.items():
+        if terminal.kind != "supply":
+            continue
+        profile = rig.instruments[terminal.role].profile
+        if why := coarse_limit(profile, terminal.channel, limits.get(terminal, FORCE_LIMIT)):
+            found.append(f"{terminal} on {', '.join(routes)}: {why}. If that could harm the part, use an SMU")
+    return found

@@ -15,7 +15,7 @@ from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
 from hil.visa.generator import Generator
 from hil.visa.smu import Smu
-from hil.visa.source import Output, Source, capable
+from hil.visa.source import Output, Source, capable, coarse_limit
 
 FORCE_LIMIT = 0.001  # amps, for a pin that a marker or a sweep forces
 SMU_LOAD = 0.1  # amps; an SMU is the more exact, so it is preferred for what it can carry without heating
@@ -242,8 +242,12 @@ class Sources:
     def _source(self, pin: str, new: Applied) -> None:
         terminal, sign = new.terminal, self._rig.polarity(new.terminal)
         spans = self._allow(pin, new)
+        profile = self._rig.instruments[terminal.role].profile
         with _naming(pin, new):
-            capable(self._rig.instruments[terminal.role].profile, terminal.channel, sign * new.volts, new.limit)
+            capable(profile, terminal.channel, sign * new.volts, new.limit)
+            # Here the limit is the stimulus, or all that stands between the pin and harm.
+            if (new.may_limit or new.load is not None) and (why := coarse_limit(profile, terminal.channel, new.limit)):
+                raise InputError(f"{why}; use an SMU")
 
         def program(fresh: bool) -> None:
             source, rating = self._rig.use(terminal.role, Source), 0.0

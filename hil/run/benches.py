@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hil.backends.base import Backend
 from hil.backends.real import Real
-from hil.bench.accuracy import weak_rows
+from hil.bench.accuracy import weak_limits, weak_rows
 from hil.bench.rig import Rig
 from hil.ftdi.program import CLOCK, DATA
 from hil.run.settings import Settings
@@ -35,7 +35,7 @@ def backend_for(
 
 def warnings_about(plan: Plan, rig: Rig) -> list[str]:
     """What a user should know before power-up."""
-    warnings = weak_rows(plan, rig)
+    warnings = weak_rows(plan, rig) + weak_limits(plan, rig)
     if untested := {row.id: None for row, status in statuses(plan) if row.asserted and status == UNACCOUNTED}:
         warnings.append(f"no test checks these limits: {', '.join(untested)}")
     if clock := _hidden_stretch(plan.fixture):

@@ -75,6 +75,7 @@ class Channel(Section):
     volts: Volts
     amps: Amps = 1e3
     least_amps: Amps = 1e-12
+    limit_error: Amps = 0.0  # by how much its current limit may miss a small setting
     watts: float = 1e6
     derating: Derating | None = None
     protection: tuple[Volts, Volts] | None = None  # the span of the overvoltage setting

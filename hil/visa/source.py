@@ -13,6 +13,8 @@ from hil.visa.instrument import Instrument, fields_of
 from hil.visa.link import Link, LinkTimeout
 from hil.visa.meter import averaged, reading
 
+LIMIT_RATIO = 4  # a current limit counts as one from this many times its error
+
 
 def capable(profile: Profile, channel: int, volts: float, amps: float) -> Channel:
     """The channel's ratings, if it can make this setting."""
@@ -25,6 +27,15 @@ def capable(profile: Profile, channel: int, volts: float, amps: float) -> Channe
         wanted = f"{format_quantity(volts, 'V')} at {format_quantity(amps, 'A')}"
         raise InputError(f"channel {channel} of the {profile.model} cannot give {wanted}")
     return own
+
+
+def coarse_limit(profile: Profile, channel: int, amps: float) -> str | None:
+    """Why the channel cannot be trusted with so small a current limit, if it cannot."""
+    error = profile.channels[channel - 1].limit_error
+    if amps >= LIMIT_RATIO * error:
+        return None
+    wanted, slack, most = (format_quantity(value, "A") for value in (amps, error, amps + 2 * error))
+    return f"the {profile.model} sets its current limit only to within {slack}, so one of {wanted} may let {most} flow"
 
 
 def reversible(profile: Profile, channel: int) -> None:
@@ -137,6 +148,8 @@ class Source(Output):
         """Protection goes first and is read back, so that it stands before any voltage does."""
         own = capable(self.profile, channel, volts, amps)
         guards = {"limit": max(amps, own.least_amps)}
+        if coarse_limit(self.profile, channel, amps):  # or it might give no current at all
+            guards["limit"] += own.limit_error
         if own.protection:
             # At the rating, unless the old or the new setting is so near it that the supply's error would trip it.
             highest = max(volts, self._volts.get(channel, 0.0))

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 import hil
+from hil.run.benches import warnings_about
 from hil.sim.instruments.smu import Keithley2450
 from hil.sim.world import DEFAULT_MODELS
 
@@ -155,3 +156,15 @@ def test_an_open_interlock_is_named_before_power_up(project, monkeypatch):
     monkeypatch.setattr(Keithley2450, "interlock_closed", False)
     with pytest.raises(hil.BenchError, match=r"smu2.*24 V is above 20 V.*INTERLOCK connector"):
         hil.open_bench(project.plan, sim=True, powered=False)
+
+
+def test_a_dp832s_small_limit_is_warned_of_and_never_relied_on(project, monkeypatch):
+    monkeypatch.setitem(DEFAULT_MODELS, "supply", "DP832")
+    project.edit("fixture", "smu = { OUT = 203, EN = 204 }", '"supply.2" = { OUT = 203, EN = 204 }')
+    with hil.open_bench(project.plan, sim=True) as bench:
+        (warning,) = warnings_about(bench._parts.plan, bench._parts.rig)
+        assert "supply.2 on OUT, EN" in warning and "one of 1 mA may let 21 mA flow" in warning
+        for ask in (lambda: bench.force("OUT", "1 V", may_limit=True), lambda: bench.load("OUT", "-5 mA", toward=3)):
+            with pytest.raises(hil.InputError, match="only to within 10 mA"):
+                ask()
+        assert world_of(bench).outputs_on() == ["supply.1"]

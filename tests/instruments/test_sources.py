@@ -363,3 +363,27 @@ def test_generator_goes_between_any_two_pairs_of_levels_and_stays_off_when_refus
     with pytest.raises(BenchError, match="-222"):
         it.driver.square(1, 1e8, 0, 1, 0.5)
     assert not it.sim.is_on(1)
+
+
+def test_a_dp832_gives_at_least_a_small_limit_and_at_most_20_ma_more(alone):
+    raw, set_up = [], []
+    for seed in range(12):
+        it = alone("DP832", seed)
+        it.ask(":SOUR1:VOLT 5;CURR 0.001;:OUTP CH1,ON")
+        it.hold(0.0, ohms=1)
+        raw.append(it.volts())
+        power(it, 5.0, 0.001)
+        it.clock.sleep(0.1)
+        set_up.append(it.volts())
+    assert min(raw) < 1e-6 and 0.007 < max(raw) <= 0.01101  # 0.2 % + 10 mA
+    assert min(set_up) >= 0.00097 and max(set_up) <= 0.02103
+
+
+def test_a_generator_with_one_channel_has_its_own_profile(alone, root):
+    it = alone("33511B")
+    assert it.ask("OUTP2 0") == "" and it.error() == -114
+    assert list(it.driver.channels()) == [1]
+    it.driver.square(1, 1e3, 0.0, 3.3, 0.5)
+    assert swing(it) == pytest.approx([0, 3.3], abs=0.035)
+    with pytest.raises(BenchError, match=r"another instrument.*33511B"):
+        _ = alone("33511B", profile=root / "instruments/33500B.toml").connected

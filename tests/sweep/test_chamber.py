@@ -149,6 +149,8 @@ def test_pymeasure_can_drive_the_thermostream(rig):
 
     stream = ATS545(Direct())
     stream.dut_type, stream.dut_mode = "T", "ON"
+    stream.compressor_enable = True
+    chamber.clock.sleep(70)
     stream.start()
     stream.set_point_number, stream.temperature_setpoint = 2, -40
     stream.temperature_soak_time = 20
@@ -157,3 +159,13 @@ def test_pymeasure_can_drive_the_thermostream(rig):
     chamber.clock.sleep(200)
     assert stream.at_temperature() and stream.dut_temperature == -40 and not stream.error_code
     assert chamber.errors == []
+
+
+def test_a_thermostream_cools_only_with_its_compressor(rig):
+    thermal, chamber = rig("Thermostream", soak=60.0)
+    thermal.hold(-40.0)
+    assert chamber.circuit.model.temperature == pytest.approx(-40, abs=0.1)
+    thermal, _ = rig("Thermostream", soak=60.0)
+    del thermal.chamber.profile.commands["compressor"]
+    with pytest.raises(BenchError, match=r"did not settle at -40 degC in 900 s, and reads 25"):
+        thermal.hold(-40.0)

@@ -1,6 +1,6 @@
 """Thermal sources. The air chases the set point at a limited rate, and the part lags behind the air."""
 
-from math import exp
+from math import exp, inf
 from typing import ClassVar
 
 from hil.sim.clock import Timer
@@ -8,6 +8,7 @@ from hil.sim.instruments.base import BenchInstrument
 from hil.sim.scpi import ScpiError, Setting, boolean, command, number, one_of, within
 
 ROOM = 25.0
+COMPRESSOR_START = 70.0  # seconds
 
 
 class Thermal(BenchInstrument):
@@ -87,6 +88,7 @@ class Thermostream(Thermal):
     settings = {
         "slot": Setting("SETN", lambda text: int(one_of("0", "1", "2")(text)), 1),
         "flow": Setting("FLOW", boolean, False),
+        "compressor": Setting("COOL", boolean, False),
         "head": Setting("HEAD", boolean, True),
         "dut_mode": Setting("DUTM", boolean, False),
         "sensor": Setting("DSNS", one_of("0", "1", "2"), "0"),
@@ -95,6 +97,7 @@ class Thermostream(Thermal):
     }
     fault_bits = 0  # a cause that is still there, so CLER does not clear it
     _inside_since: float | None = None
+    _cools_from = inf  # the time at which the compressor is running
 
     def connect(self) -> None:
         super().connect()
@@ -105,9 +108,18 @@ class Thermostream(Thermal):
         return self._slots[int(self.get("slot"))]
 
     def target(self) -> float:
-        return self._slot["SETP"] if self.get("flow") and self.get("head") and not self.faults_now() else ROOM
+        if not self.get("flow") or not self.get("head") or self.faults_now():
+            return ROOM
+        return self._slot["SETP"] if self.clock.time >= self._cools_from else max(self._slot["SETP"], ROOM)
 
     def changed(self, name: str, channel: int) -> None:
+        if name == "compressor" and not self.get(name):
+            self._cools_from = inf
+        elif name == "compressor" and self._cools_from == inf:
+            self._cools_from = self.clock.time + COMPRESSOR_START
+        # No manual says whether it takes this command while the compressor starts.
+        if name == "flow" and self.get(name) and self.clock.time < self._cools_from < inf:
+            raise ScpiError(-221)
         super().changed(name, channel)
         if abs(self.temperature() - self._slot["SETP"]) > self._slot["WNDW"] or not self.get("flow"):
             self._inside_since = None

@@ -114,3 +114,9 @@ class Keysight33500B(Source):
     @command("[SOURce#:]VOLTage:OFFSet?")
     def offset(self, channel: int) -> float:
         return (self.high(channel) + self.low(channel)) / 2
+
+
+class Keysight33511B(Keysight33500B):
+    model = "33511B"
+    identity = "Agilent Technologies,33511B,SIMULATED,4.00-1.19-2.00-58-00"
+    channels = 1

@@ -14,6 +14,17 @@ _FAULTS = {
 
 class Dialect(Chamber):
     required = Chamber.required | dict.fromkeys(("faults?", "head?", "lowest?", "highest?"), "") | {"slot": "slot"}
+    optional = Chamber.optional | {"compressor": ""}
+    _cooling = False
+
+    def start(self) -> None:
+        """Without its compressor it only heats. No query is known to tell when that has started."""
+        if self.has("compressor") and not self._cooling:
+            self.check()
+            self.link.send(self.lines("compressor"))
+            self.clock.sleep(self.timing("compressor"), "chamber")
+            self._cooling = True
+        super().start()
 
     def check(self) -> None:
         if code := int(self.link.number(self.lines("faults?"))):

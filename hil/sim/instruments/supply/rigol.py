@@ -31,6 +31,7 @@ class RigolDP832(Supply):
 
     def connect(self) -> None:
         self._acted: dict[int, tuple[float, float] | None] = dict.fromkeys((1, 2, 3))  # volts and amps, if on
+        self._limit_errors = {channel: self.trait(f"limit{channel}", -1.0, 1.0) for channel in (1, 2, 3)}
         super().connect()
         # Channels 2 and 3 share their negative. One has it on ground, so the other's reversed output is shorted.
         if len(shorted := {2, 3} & set(self.reversed)) == 1:
@@ -71,7 +72,7 @@ class RigolDP832(Supply):
 
     def levels(self, channel: int) -> tuple[float, float]:
         volts, amps = self._acted[channel] or (0.0, 0.0)
-        return volts, max(self.calibrated(f"limit{channel}", amps, 0, (0.2, 0.01)), amps / 2)
+        return volts, max(amps + self._limit_errors[channel] * (0.002 * amps + 0.01), 0.0)
 
     def _protect(self) -> None:
         for channel in filter(self.is_on, (1, 2, 3)):
