@@ -73,6 +73,7 @@ class Waveform:
     bandwidth: float | None = None
     problem: str | None = None  # why no measurement can be trusted, such as clipping
     confirmed: bool = True
+    skew_error: float = 0.0  # seconds by which this channel may be early or late against the trigger's
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", np.asarray(self.samples, dtype=np.float64))
@@ -199,7 +200,7 @@ class Waveform:
     def crossing(self, level: Value | None = None, edge: str = "rising", after: Value | None = None) -> Estimate:
         """When the trace first crosses `level`, by default its centre."""
         time, error = self._first(level, edge, None if after is None else number(after, "s"))
-        return time, math.hypot(error, time * self.time_error, self._scope_rise / 2)
+        return time, math.hypot(error, time * self.time_error, self._scope_rise / 2, self.skew_error)
 
     @_measurement(lambda self: "s")
     def delay(
@@ -213,8 +214,10 @@ class Waveform:
         """From the reference's first crossing to this trace's next one."""
         cause, cause_error = reference._first(reference_level, reference_edge, None)
         # Two edges at one instant may be measured in either order, which must not cost a whole period.
-        time, error = self._first(level, edge, cause, slack=cause_error)
-        return time - cause, math.hypot(error, cause_error, (time - cause) * self.time_error, self._scope_rise / 2)
+        skew = 0.0 if reference.name == self.name else max(self.skew_error, reference.skew_error)
+        time, error = self._first(level, edge, cause, slack=cause_error + skew)
+        own = math.hypot(error, cause_error, (time - cause) * self.time_error, self._scope_rise / 2)
+        return time - cause, math.hypot(own, skew)
 
     @_measurement(lambda self: "s")
     def settling(self, band: Value, since: Value = 0.0) -> Estimate:
@@ -224,7 +227,7 @@ class Waveform:
             raise InputError(f"the settling band must be above zero, not {band}")
         time, error = settling_time(self.shape, origin, limit, self.gain_error)
         seconds = time * self.interval
-        return seconds, math.hypot(error * self.interval, seconds * self.time_error, self._scope_rise)
+        return seconds, math.hypot(error * self.interval, seconds * self.time_error, self._scope_rise, self.skew_error)
 
     @cached_property
     def shape(self) -> Shape:

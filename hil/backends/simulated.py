@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.backends.base import Backend, Operator
+from hil.sim.instruments.scope.base import Oscilloscope
 from hil.sim.models import simulated_model
 from hil.sim.operator import SimulatedOperator
 from hil.sim.visa import address, resource_manager
@@ -33,6 +34,9 @@ class Simulated(Backend):
             for role, name in roles.items()
         }
         self.world = World(plan, models, seed, vcd, model_optional)
+        for role, scope in self.world.instruments.items():
+            if isinstance(scope, Oscilloscope):
+                station.entry(roles[role]).skew = scope.measured_skew()
         self._operator = SimulatedOperator(self.world)
         super().__init__(station, self.world.clock)
         self._roles = {name: role for role, name in roles.items()}

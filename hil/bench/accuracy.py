@@ -9,6 +9,7 @@ from hil.spec.formula import Values
 from hil.spec.limits import Limits, Row
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
+from hil.visa.scope.base import Scope
 from hil.visa.source import coarse_limit, ringing
 
 AIM = 10.0  # the test uncertainty ratio that readings are set up for
@@ -85,6 +86,8 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
                 f"the {min(choices)[1]} is too weak for {row.id}: at best {at_best} against a tolerance of {allowed}"
                 f" ({room / best:.1f}:1), so good parts may read marginal"
             )
+        if row.unit == "s" and room:
+            found |= _unmeasured_skew(rig, roles, room)
     for row, pin in [(one, name) for one in plan.limits.rows if one.unit == "A" for name in one.pins]:
         farads = sum(map(fixture.capacitance, fixture.joined(()).get(pin, [pin])))
         for terminal in fixture.terminals(pin, ("smu",)) if pin not in metered else ():
@@ -93,6 +96,19 @@ def weak_rows(plan: Plan, rig: Rig) -> list[str]:
     if not 18 <= rig.station.ambient <= 28:  # no profile has a temperature coefficient
         found[""] = f"the instruments' accuracies hold from 18 to 28 degC, and ambient is {rig.station.ambient:g} degC"
     return list(found.values())
+
+
+def _unmeasured_skew(rig: Rig, roles: list[str], room: float) -> dict[str, str]:
+    found = {}
+    for role in roles:
+        scope = rig.instruments[role]
+        assert isinstance(scope, Scope) and scope.profile.scope
+        if not scope.skew and scope.profile.scope.skew * LEAST > room:
+            found[f"{role} skew"] = (
+                f"{role} has no skew in the station file, so a delay between two of its channels is uncertain by "
+                f"{format_quantity(scope.profile.scope.skew, 's')}: run hil deskew"
+            )
+    return found
 
 
 def weak_limits(plan: Plan, rig: Rig) -> list[str]:

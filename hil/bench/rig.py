@@ -64,7 +64,7 @@ class Rig:
                 link = Link(name, profile, entry.resource, connect, self.station.slack, entry, backend.link_clock)
                 instrument = self.instruments[role] = instrument_for(profile)(link, self.clock, self.station.mains)
                 if isinstance(instrument, Scope):
-                    instrument.probe = entry.probe
+                    instrument.probe, instrument.skew = entry.probe, entry.skew
         self._known_settings = [(s.source, s.voltage) for s in self.fixture.power if s.source.kind == "smu"]
         self._set_directions()
         self._vet_fixture()

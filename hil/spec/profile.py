@@ -92,6 +92,7 @@ class Scope(Section):
     gain_error: float = Field(ge=0, lt=1)
     offset_error: float = Field(ge=0, lt=8)  # in divisions
     time_error: float = Field(ge=0, lt=1)
+    skew: Seconds = 1.5e-9  # the most between two channels with their probes, until that has been measured
     confirmed: bool = False
 
 

@@ -1,8 +1,9 @@
 """A station file: which model fills each role, and at which address."""
 
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -28,6 +29,12 @@ class Entry(SerialSettings):
     resource: str = Field(min_length=1)
     calibration_due: date | None = None
     probe: float = Field(default=10.0, gt=0)  # a scope's probe factor
+    skew: list[Annotated[Seconds, Field(le=1e-7)]] = Field(default=[], max_length=4)  # how late each channel is
+
+
+def skew_line(skew: Iterable[float]) -> str:
+    """As a station file has it."""
+    return "skew = [" + ", ".join(f'"{seconds * 1e9:.2f} ns"' for seconds in skew) + "]"
 
 
 class Station(Document):

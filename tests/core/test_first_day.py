@@ -1,13 +1,22 @@
 """What real instruments do to a plan on its first day, and how the bench copes."""
 
+import re
 from itertools import pairwise
 
 import pytest
 
 import hil
+from hil.backends.real import Real
+from hil.bench.rig import Rig, site_roles
 from hil.run.benches import warnings_about
+from hil.sim.circuit import Periodic
 from hil.sim.instruments.smu import Keithley2450
+from hil.sim.server.bench import ServedBench
+from hil.sim.solver import Drive
 from hil.sim.world import DEFAULT_MODELS
+from hil.spec.content import find_plans
+from hil.spec.plan import Plan
+from hil.spec.station import load_station
 
 DMMS = ["34461A", "34465A", "DMM6500"]
 
@@ -168,3 +177,27 @@ def test_a_dp832s_small_limit_is_warned_of_and_never_relied_on(project, monkeypa
             with pytest.raises(hil.InputError, match="only to within 10 mA"):
                 ask()
         assert world_of(bench).outputs_on() == ["supply.1"]
+
+
+def test_deskew_prints_a_line_for_the_station_file(hil, tmp_path):
+    plan = Plan(find_plans(["ad8385"])[0])
+    with ServedBench(plan) as served:
+        path = served.write_station(tmp_path / "station.toml")
+        with served.present() as world:
+            world.circuit.contact("clip", "scope.1", "scope.2", True)
+            world.circuit.repeat("scope.1", "edge", Periodic(0.0, 1e-6, 0.5, Drive(3.3, 200), Drive(0.0, 200)))
+            world.circuit.settle()
+        done = hil("deskew", "--station", path, "--channels", 2)
+    assert done.returncode == 0, done.stderr
+
+    def warnings():
+        return " ".join(warnings_about(plan, Rig(plan, Real(load_station(path)), site_roles(plan.fixture, 1)[0])))
+
+    text = path.read_text()
+    path.write_text(re.sub("skew = .*", "", text))
+    assert "run hil deskew" in warnings()
+    path.write_text(re.sub("skew = .*", done.stdout.splitlines()[-1], text))
+    assert "run hil deskew" not in warnings()
+    first, second = load_station(path).entry("scope").skew
+    delays = world.instruments["scope"].delays
+    assert second - first == pytest.approx(delays[2] - delays[1], abs=0.15e-9)

@@ -4,7 +4,11 @@ from math import exp
 
 import pytest
 
+from hil.errors import BenchError
+from hil.sim.circuit import Periodic
+from hil.sim.solver import Drive
 from hil.visa.scope.base import Shot
+from hil.visa.scope.deskew import measure_skew
 
 SCOPES = ["DSOX3024A", "DS1000Z", "MSO5"]
 
@@ -51,3 +55,40 @@ def test_ripple_beyond_the_window_still_shows_as_clipped(alone):
     it.circuit.seat.outdate()
     it.hold(15.1)
     assert "clipped" in ac_shot(it, 0.07).problem
+
+
+def on_one_edge(alone, model, seed, channels=(2, 3, 4)):
+    it = alone(model, seed)
+    for channel in channels:
+        it.circuit.contact("clip", "it.1", f"it.{channel}", True)
+    it.circuit.repeat("it.1", "edge", Periodic(0.0, 1e-6, 0.5, Drive(3.3, 50, tau=3e-9), Drive(0.0, 50, tau=3e-9)))
+    it.circuit.settle()
+    return it
+
+
+def gap(it, channel):
+    """From channel 1 to another on the same edge, which is truly zero."""
+    pair = {number: it.driver.vertical(f"pin{number}", 0, 3.3, ac=False) for number in (1, channel)}
+    first, other = it.driver.capture(Shot(pair, -1e-7, 2e-7, 2000, 1, 1.65, True), None, False, 0.5)
+    return other.delay(first)
+
+
+def test_a_delay_between_channels_is_honest_about_skew(alone):
+    found = [gap(on_one_edge(alone, "DSOX3024A", seed), channel) for seed in range(8) for channel in (2, 3, 4)]
+    assert all(abs(one.value) <= one.uncertainty for one in found)
+    assert max(abs(one.value) for one in found) > 0.35 / 200e6 / 2  # more than the bandwidth alone would allow for
+
+
+@pytest.mark.parametrize("model", SCOPES)
+def test_a_deskew_step_takes_the_skew_out(alone, model):
+    it = on_one_edge(alone, model, 1)
+    before = [gap(it, channel) for channel in (2, 3, 4)]
+    it.driver.skew = measure_skew(it.driver, 4, 0.0, 3.3)
+    after = [gap(it, channel) for channel in (2, 3, 4)]
+    assert max(abs(one.value) for one in after) < 0.15e-9 < max(abs(one.value) for one in before)
+    assert after[0].uncertainty < before[0].uncertainty
+
+
+def test_a_deskew_step_names_the_probe_that_is_off(alone):
+    with pytest.raises(BenchError, match="probes of channels 1 and 3 on the same edge"):
+        measure_skew(on_one_edge(alone, "DSOX3024A", 0, (2, 4)).driver, 4, 0.0, 3.3)

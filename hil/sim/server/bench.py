@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from hil.errors import InputError, suggest
+from hil.sim.instruments.scope.base import Oscilloscope
 from hil.sim.models import simulated_model
 from hil.sim.operator import SimulatedOperator
 from hil.sim.server.adapter import UsbPort
@@ -27,7 +28,7 @@ from hil.sim.server.ports import HOST, Port
 from hil.sim.world import DEFAULT_MODELS, World
 from hil.spec.fixture import HAND, kind_of
 from hil.spec.plan import Plan
-from hil.spec.station import ADAPTER, Profiles, Station
+from hil.spec.station import ADAPTER, Profiles, Station, skew_line
 
 _HEADING = "# Written by hil sim. These addresses last as long as that process does."
 
@@ -177,6 +178,8 @@ class ServedBench:
             lines += ["", f"[{json.dumps(role, ensure_ascii=False) if not role.isascii() else role}]"]
             lines += [f"model = {json.dumps(model)}", f'resource = "{self.ports[role].address}"']
             lines += [f"{key} = {value}" for key, value in self.ports[role].entry.items()]
+            if isinstance(scope := self.world.instruments.get(role), Oscilloscope):
+                lines.append(skew_line(scope.measured_skew()))
         _make_way(path)
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:

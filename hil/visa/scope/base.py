@@ -1,6 +1,6 @@
 """A single-shot capture: stop, arm, wait until armed, stimulate, wait with a deadline, read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil, floor, inf, isfinite, log10, nan
@@ -14,6 +14,7 @@ from hil.errors import BenchError, InputError
 from hil.visa.instrument import Instrument
 
 OUT_OF_REACH = 3.9  # divisions above the centre, where no signal that fits its window comes
+DESKEWED = 1.5e-10  # seconds of skew that may be left once it has been measured
 CENTRED = 0.25  # divisions; half of what a window has to spare
 STILL = 0.03  # divisions in a pause, which leaves about `CENTRED` to come at the longest time constant
 COUPLING_PAUSE = 0.05  # seconds, at least
@@ -61,6 +62,7 @@ class Scope(Instrument):
     tables = ("scope",)
     timings = ("setup", "arm")
     probe = 10.0
+    skew: Sequence[float] = ()  # how late each channel is, as far as that has been measured
 
     def arm(self, shot: Shot) -> None:
         """Stop, forget old events, set everything up and start a single acquisition."""
@@ -145,8 +147,18 @@ class Scope(Instrument):
         self.settle_coupling(shot)
         self._acquire(shot, stimulus, forced, timeout)
         return [
-            self._waveform(shot, vertical, self.fetch(channel, shot)) for channel, vertical in shot.channels.items()
+            self._deskewed(self._waveform(shot, vertical, self.fetch(channel, shot)), channel, shot.source)
+            for channel, vertical in shot.channels.items()
         ]
+
+    def _deskewed(self, trace: Waveform, channel: int, source: int) -> Waveform:
+        """On the time scale of the trigger's channel."""
+        assert self.profile.scope
+        if channel == source:
+            return trace
+        if max(channel, source) > len(self.skew):
+            return replace(trace, skew_error=self.profile.scope.skew)
+        return replace(trace, start=trace.start - self.skew[channel - 1] + self.skew[source - 1], skew_error=DESKEWED)
 
     def _acquire(self, shot: Shot, stimulus: Callable[[], object] | None, forced: bool, timeout: float) -> None:
         self.arm(shot)

@@ -27,6 +27,8 @@ class Oscilloscope(BenchInstrument):
             self.circuit.farads[self.terminal(channel)] = 1e-11
         # A corner of 3.5 to 10 Hz, and perhaps a tenth of that behind the probe.
         self.coupling_tau = self.trait("coupling", 0.016, 0.045) * 10 ** self.trait("coupling behind a probe", 0, 1)
+        # Channels, probes and leads differ in length. No manual says by how much.
+        self.delays = {channel: self.trait(f"delay{channel}", 0.0, 1.5e-9) for channel in range(1, 5)}
         self._couplings: dict[int, Coupling] = {}  # of the channels that are set to AC
         self.circuit.listeners.append(self._charge)
         super().connect()
@@ -91,8 +93,13 @@ class Oscilloscope(BenchInstrument):
             and self.clock.time > self.triggered_at + self.first + self.span
         ):
             times = self.triggered_at + self.first + np.arange(self.points) * (self.span / self.points)
-            self.records = {channel: self._front_end(channel, times) for channel in self.shown()}
+            times += self.delays[self._trigger[0]]  # the trigger came through its own channel
+            self.records = {channel: self._front_end(channel, times - self.delays[channel]) for channel in self.shown()}
             self.halt()
+
+    def measured_skew(self) -> list[float]:
+        """What a station file would hold after a deskew step, which leaves a little error."""
+        return [delay + self.trait(f"deskew{channel}", 0.0, 1e-10) for channel, delay in self.delays.items()]
 
     def shown(self) -> list[int]:
         return [channel for channel in range(1, 5) if self.get("shown", channel)]
