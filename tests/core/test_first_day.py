@@ -18,6 +18,7 @@ from hil.spec.content import find_plans
 from hil.spec.plan import Plan
 from hil.spec.station import load_station
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(too weak|only to within)")
 DMMS = ["34461A", "34465A", "DMM6500"]
 
 
