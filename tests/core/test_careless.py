@@ -24,7 +24,7 @@ def verdict(hil, stored, tmp_path):
     def run(code, limits="id,max,unit\na,2,V\nb,2,V\n"):
         (tmp_path / "test_plan.py").write_text(code)
         (tmp_path / "limits.csv").write_text(limits)
-        hil("run", ".")
+        hil("run", ".", "--sim")
         return stored()[0]
 
     return run
