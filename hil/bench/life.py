@@ -80,9 +80,7 @@ class LifeCycle:
 
     def review(self, troubled: bool) -> None:
         """Before the bench is disturbed: make sure that it did not cause the test's result."""
-        for terminal in self.parts.routes.probes():
-            if terminal.kind == "dmm":
-                self.parts.voltmeter.leave(terminal)
+        self.parts.voltmeter.leave_all()
         if self.backend.troubled(troubled):
             with suppress(InvalidReading):
                 self.parts.proofs.diagnose()

@@ -17,6 +17,7 @@ from hil.visa.meter import Dmm
 from hil.visa.source import Source
 
 PROBE_UNSEEN = 1e-4  # amps of uncertainty, beside which a probe's few microamps do not count
+NEAR_LIMIT = 0.5  # of a source's current limit, which is what the DMM reads if its LO shorts that source
 FIRST_PAUSE = 0.002  # seconds between the first two readings of a voltage that is settling
 
 
@@ -59,8 +60,17 @@ class Volts:
 
 class Amps:
     def __init__(
-        self, rig: Rig, routes: Routes, settling: Settling, lines: Lines, sources: Sources, proofs: Proofs, needs: Needs
+        self,
+        rig: Rig,
+        routes: Routes,
+        settling: Settling,
+        lines: Lines,
+        sources: Sources,
+        proofs: Proofs,
+        needs: Needs,
+        voltmeter: Voltmeter,
     ) -> None:
+        self._voltmeter = voltmeter
         self._rig, self._routes, self._settling, self._lines = rig, routes, settling, lines
         self._sources, self._proofs, self._needs = sources, proofs, needs
         self._sizes: dict[str, float] = {}  # each pin's latest: the best guess at its next range
@@ -74,9 +84,13 @@ class Amps:
         need = self._needs.of(pin, "A", within)
         ammeter = self._ammeter(pin, applied, need, over)
         self._prove_contact(pin, applied)
+        self._voltmeter.leave_all()
         self._take_probes_off(pin, need)
         if ammeter:
-            return self._proofs.vouched(self._through_dmm(pin, ammeter, need, over))
+            reading = self._through_dmm(pin, ammeter, need, over)
+            if abs(reading.value) > applied.limit * NEAR_LIMIT:
+                self._voltmeter.prove_low_floats(applied.terminal)
+            return self._proofs.vouched(reading)
         return self._proofs.vouched(self._from_source(pin, applied, need, over))
 
     def _prove_contact(self, pin: str, applied: Applied) -> None:

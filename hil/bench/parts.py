@@ -43,7 +43,7 @@ class Parts:
         self.proofs = proofs = Proofs(rig, settling, lines, sources, voltmeter)
         needs = Needs(plan.limits, self.conditions)
         self.volts = Volts(rig, settling, voltmeter, proofs, needs)
-        self.amps = Amps(rig, routes, settling, lines, sources, proofs, needs)
+        self.amps = Amps(rig, routes, settling, lines, sources, proofs, needs, voltmeter)
         self.probes = Probes(rig, routes, settling, sources, proofs)
 
     def conditions(self) -> dict[str, float | str]:

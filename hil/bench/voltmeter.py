@@ -7,14 +7,21 @@ from hil.bench.rig import Rig
 from hil.bench.routes import Routes
 from hil.bench.settling import Settling
 from hil.errors import BenchError
-from hil.spec.fixture import CARDS, Port
+from hil.spec.fixture import Port
+from hil.spec.netlist import AMMETER
 from hil.spec.reading import Reading
 from hil.visa.meter import Dmm
 from hil.visa.mux import Mux
+from hil.visa.source import Source
 
 DEAD = 0.1  # volts; a pin below this tells nothing about the path that reaches it
 FIRST_GUESS = 9.0  # volts; a pin that was never read is tried on the 10 V range
 VISIBLE = 1e-8  # farads; an ohmmeter tells this much from an open circuit
+RECOVERY = 0.1  # seconds for a supply to go into its current limit, or to come out of it
+
+
+class GroundedLow(BenchError):
+    """The DMM cannot read a current."""
 
 
 class _Probed(NamedTuple):
@@ -103,8 +110,8 @@ class Voltmeter:
             return []
         routes = self._fixture.routes[terminals.pop()]
         relays = [relay for pin in pins if (relay := routes[pin])]
-        cards = {CARDS.get(self._fixture.cards.get(relay.card, "")) for relay in relays}
-        if len(relays) < len(pins) or cards != {"multiplexer"} or len({relay.role for relay in relays}) > 1:
+        scannable = all(map(self._fixture.on_multiplexer, relays))
+        if len(relays) < len(pins) or not scannable or len({relay.role for relay in relays}) > 1:
             return []
         return relays if self._rig.instruments[relays[0].role].has("scan") else []
 
@@ -128,6 +135,30 @@ class Voltmeter:
             self._routes.wait()
             if pin not in self.read_zero:
                 self._prove_open(terminal, self._size(pin), f"the relay from {terminal} to {pin} is stuck closed")
+
+    def leave_all(self) -> None:
+        """A closed voltage channel loads its pin, and holds LO on ground."""
+        for terminal in self._routes.probes():
+            if terminal.kind == "dmm":
+                self.leave(terminal)
+
+    def prove_low_floats(self, source: Port) -> None:
+        """A source that is in limit only while its ammeter is connected is being shorted through the DMM's LO."""
+        routes, ammeter = self._routes, self._fixture.ammeters[source]
+        self.leave_all()
+        self._rig.use(AMMETER.role, Dmm).prepare_current()
+        routes.put_ammeter_in(ammeter)
+        holds = self._regulates(source)
+        routes.take_ammeter_out()
+        if not holds and self._regulates(source):
+            raise GroundedLow(
+                f"the DMM's LO is on ground, so its ammeter shorts {source}: a wire grounds it, or a voltage channel "
+                "is stuck closed"
+            )
+
+    def _regulates(self, source: Port) -> bool:
+        self._settling.wait_longer(RECOVERY)
+        return self._rig.use(source.role, Source).regulating(source.channel)
 
     def _prove_open(self, terminal: Port, size: float, fault: str) -> None:
         dmm = self._rig.use(terminal.role, Dmm)

@@ -5,13 +5,9 @@ from collections.abc import Callable
 from hil.sim.circuit import Circuit, Periodic
 from hil.sim.solver import Drive
 from hil.spec.fixture import Fixture, Logic
+from hil.spec.netlist import feed, line_node
 
 ADAPTER_VOLTS = 3.3
-
-
-def line_node(pin: str) -> str:
-    """The line's side of the changeover contacts that hand a pin to a source."""
-    return f"{pin}@line"
 
 
 class Lines:
@@ -23,6 +19,7 @@ class Lines:
         }
         self._switches = {s.by.channel: name for name, s in fixture.switches.items() if s.by.role == role}
         self._rails = {logic.translator: 0.0 for logic in self._logic.values() if logic.translator}
+        self._feeds = {pin: feed(fixture, pin) for pin in self._rails}
         self._driven = self._high = 0
         self._clock: tuple[float, float, float] | None = None
         self.on_clock: Callable[[str, float, float, float, float], None] | None = None
@@ -61,8 +58,8 @@ class Lines:
 
     def _follow(self) -> None:
         for pin, volts in self._rails.items():
-            if abs(self.circuit.volts[pin] - volts) > 1e-4:
-                self._rails[pin] = self.circuit.volts[pin]
+            if abs((fed := self.circuit.volts[self._feeds[pin]]) - volts) > 1e-4:
+                self._rails[pin] = fed
                 for node, logic in self._logic.items():
                     if logic.translator == pin:
                         self._refresh(node)

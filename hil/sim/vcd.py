@@ -6,8 +6,9 @@ from vcd import VCDWriter
 
 from hil.errors import InputError
 from hil.sim.circuit import Circuit
-from hil.sim.lines import ADAPTER_VOLTS, line_node
+from hil.sim.lines import ADAPTER_VOLTS
 from hil.spec.fixture import Fixture
+from hil.spec.netlist import line_node
 
 
 class Dump:

@@ -12,11 +12,12 @@ from hil.sim.instruments import simulator_for
 from hil.sim.instruments.base import BenchInstrument
 from hil.sim.instruments.mux import Keysight34970A
 from hil.sim.instruments.sources import Source
-from hil.sim.lines import Lines, line_node
+from hil.sim.lines import Lines
 from hil.sim.model import ChipModel
 from hil.sim.mpsse import Engine
 from hil.sim.usb import SimulatedFT232H
-from hil.spec.fixture import CARDS, GROUND, SOURCES, Fixture, Port, kind_of
+from hil.sim.wiring import Wiring
+from hil.spec.fixture import Port, kind_of
 from hil.spec.plan import Plan
 
 DEFAULT_MODELS = {"dmm": "34461A", "supply": "E36312A", "smu": "2450", "load": "SDL1020X", "generator": "33500B"}
@@ -27,13 +28,14 @@ BENCH_FAULTS = {
     "relay_stuck_open": "a relay never closes",
     "relay_stuck_closed": "a relay welds shut the first time that it closes",
     "open_probe": "the DMM's lead is off",
+    "grounded_lo": "the DMM's LO is wired straight to ground",
+    "swapped_dmm_leads": "the DMM's HI and LO leads are swapped",
     "supply_in_limit": "the supplies limit far below their setting",
     "no_trigger": "the scope never triggers",
     "adapter_unplugged": "the FT232H is pulled out once the part is in",
     "slipped_probe": "the operator's DMM lead misses each pin until it is probed once more",
     "forgotten_resistor": "the operator fits no load resistor",
 }
-Pairs = list[tuple[str, str]]
 
 
 def model_of(plan: Plan) -> type[ChipModel]:
@@ -64,47 +66,18 @@ class World:
         self.adapters: dict[str, SimulatedFT232H] = {}
         self.operated: dict[Port, None] = {}  # every relay that has closed for this part
         self.faults: Collection[str] = ()
-        self.closed: set[Port] = set()
-        self._contacts = _contacts(fixture)
         self._part: object = None
         self._dump = None
         if vcd:
             from hil.sim.vcd import Dump
 
             self._dump = Dump(vcd, fixture, self.circuit)
-        self._add_parts()
-        for port in self._contacts:
-            self.operate(port, False)
-        for pin in fixture.logic:
-            self._hand_over(pin)
+        self.wiring = Wiring(fixture, self.circuit, seed)
         for role, model in models.items():
             if kind_of(role) == "ftdi":
                 self._add_adapter(role)
             else:
                 self._add_instrument(role, model)
-
-    def _add_parts(self) -> None:
-        circuit, random = self.circuit, Random(f"{self.seed}:parts")
-        for index, part in enumerate(self.fixture.parts):
-            value = part.value.value * (1 + part.tolerance * random.uniform(-0.4, 0.4))
-            if part.kind == "capacitor" and GROUND in part.between:  # one between two pins is the model's business
-                circuit.farads[next(node for node in part.between if node != GROUND)] += value
-            elif part.kind == "wire":
-                circuit.contact(index, *part.between, True)
-            elif part.kind != "capacitor":
-                ohms = value if part.kind == "resistor" else part.resistance
-                circuit.link(index, *part.between, ohms, value if part.kind == "diode" else None)
-        for step in self.fixture.power:
-            if step.ammeter:
-                circuit.contact(
-                    "wire", str(step.source), _feed(step.pin), self.fixture.routes[step.source][step.pin] is None
-                )
-        metered = {step.source for step in self.fixture.power if step.ammeter}
-        for terminal, routes in self.fixture.routes.items():
-            for node in (node for node, relay in routes.items() if relay is None and terminal not in metered):
-                circuit.contact("wire", _lead(self.fixture, terminal), node, True)
-            if terminal.kind == "dmm":
-                circuit.contact("lead", str(terminal), _lead(self.fixture, terminal), True)
 
     def _add_adapter(self, role: str) -> None:
         lines = Lines(role, self.fixture, self.circuit, self._switch)
@@ -121,13 +94,7 @@ class World:
         instrument.buffered = [port.channel for port in self.fixture.buffered if port.role == role]
         if isinstance(instrument, Keysight34970A):
             cards = {int(name[-3:]): card for name, card in self.fixture.cards.items() if name[:-4] == role}
-            scanned = (
-                _lead(self.fixture, terminal)
-                for terminal, routes in self.fixture.routes.items()
-                for relay in routes.values()
-                if relay and relay.role == role and CARDS[self.fixture.cards[relay.card]] == "multiplexer"
-            )
-            instrument.fit(cards, partial(self._relay, role), next(scanned, GROUND))
+            instrument.fit(cards, partial(self._relay, role), self.wiring.common(role))
         instrument.connect()
 
     def _switch(self, name: str, closed: bool) -> None:
@@ -141,21 +108,11 @@ class World:
             self.operate(port, closed)
 
     def operate(self, port: Port, closed: bool) -> None:
-        joins, breaks = self._contacts.get(port, ([], []))
-        for pairs, state in ((joins, closed), (breaks, not closed)):
-            for a, b in pairs:
-                self.circuit.contact(port, a, b, state)
-        self.closed = self.closed | {port} if closed else self.closed - {port}
-        for _, pin in joins:
-            if pin in self.fixture.logic:
-                self._hand_over(pin)
+        self.wiring.operate(port, closed)
 
-    def _hand_over(self, pin: str) -> None:
-        """A source's relay on a logic pin is a changeover: it takes the pin from the adapter's line."""
-        taken = any(
-            self.fixture.routes[terminal][pin] in self.closed for terminal in self.fixture.terminals(pin, SOURCES)
-        )
-        self.circuit.contact("line", line_node(pin), pin, not taken)
+    @property
+    def closed(self) -> set[Port]:
+        return self.wiring.closed
 
     def vet(self, changes: Mapping[str, float], defects: Collection[str]) -> None:
         known = defects_of(self.kind) | BENCH_FAULTS
@@ -182,9 +139,7 @@ class World:
                     port for port in self.closed if port.role == role and port.channel not in instrument.closed
                 ]:
                     self.operate(port, False)
-        for terminal in self.fixture.routes:
-            if terminal.kind == "dmm":
-                self.circuit.contact("lead", str(terminal), _lead(self.fixture, terminal), "open_probe" not in defects)
+        self.wiring.miswire(defects)
         for adapter in self.adapters.values():
             adapter.plugged = "adapter_unplugged" not in defects
         self.operated.clear()
@@ -198,7 +153,7 @@ class World:
         if not name.startswith("relay_stuck"):
             return fault
         relays = [port for key, port in self.fixture.relays() if key.startswith("routes.dmm") and port.kind == "mux"]
-        if (port := Port.parse(channel) if channel else next(iter(relays), None)) not in self._contacts:
+        if (port := Port.parse(channel) if channel else next(iter(relays), None)) not in self.wiring.poles:
             raise InputError(f"{fault}: the fixture uses no such relay")
         return f"{name}:{port}"
 
@@ -223,30 +178,3 @@ class World:
     def close(self) -> None:
         if self._dump:
             self._dump.close()
-
-
-def _feed(pin: str) -> str:
-    return f"{pin}@feed"
-
-
-def _lead(fixture: Fixture, terminal: Port) -> str:
-    """The fixture's end of an instrument's lead. The DMM's can come off, and a spare supply's has a jumper."""
-    return f"{terminal}@lead" if terminal.kind == "dmm" or terminal in fixture.lead_ammeters else str(terminal)
-
-
-def _contacts(fixture: Fixture) -> dict[Port, tuple[Pairs, Pairs]]:
-    """For each relay, the pairs of nodes that closing it joins, and those that it parts."""
-    contacts = {switch.by: (switch.joins, switch.breaks) for switch in fixture.switches.values()}
-    fed = {(step.source, step.pin) for step in fixture.power if step.ammeter}
-    for terminal, routes in fixture.routes.items():
-        for node, relay in routes.items():
-            if relay:
-                contacts[relay] = ([(_lead(fixture, terminal), _feed(node) if (terminal, node) in fed else node)], [])
-    for step in fixture.power:
-        if step.ammeter:
-            contacts[step.ammeter.insert] = ([(_feed(step.pin), "dmm.I+"), ("dmm.I-", step.pin)], [])
-            contacts[step.ammeter.bypass] = ([], [(_feed(step.pin), step.pin)])
-    for source, ammeter in fixture.lead_ammeters.items():
-        contacts[ammeter.insert] = ([(str(source), "dmm.I+"), ("dmm.I-", _lead(fixture, source))], [])
-        contacts[ammeter.bypass] = ([], [(str(source), _lead(fixture, source))])
-    return contacts

@@ -176,6 +176,9 @@ class Fixture(Document):
         """Whether an operator has anything to move."""
         return any(port.role == HAND for _, port in self.relays())
 
+    def on_multiplexer(self, relay: Port) -> bool:
+        return relay.kind == "mux" and CARDS[self.cards[relay.card]] == "multiplexer"
+
     def moved_by_hand(self, terminal: Port) -> bool:
         return any(route and route.role == HAND for route in self.routes[terminal].values())
 
@@ -326,7 +329,7 @@ def _check_relays(fixture: Fixture) -> None:
             raise fixture.mistake(key, 'a route is a relay channel, "hand" or "wired"')
         if port.kind == "mux" and fixture.cards.get(port.card) not in CARDS:
             raise fixture.mistake("cards", f"{port.card} must be one of {', '.join(CARDS)}, for {key}")
-        if port.kind == "mux" and CARDS[fixture.cards[port.card]] == "multiplexer" and not key.startswith("routes.dmm"):
+        if fixture.on_multiplexer(port) and not key.startswith("routes.dmm"):
             raise fixture.mistake(key, f"the channels of {port.card} share one common, which belongs to the DMM")
 
 

@@ -62,11 +62,12 @@ def test_the_ammeter_goes_in_before_the_jumper_comes_out(bench, moves):
     assert bench.current("IN").value == pytest.approx(50e-6, abs=10e-6)
     assert bench.voltage("OUT").value == pytest.approx(3.3, abs=0.03)
     assert [" ".join(text.split()[:3]) for text in moves] == [
-        "Plug the DMM's",
+        "Take both of",
         "Pull out the",
         "Put back the",
         "Take the DMM's",
     ]
+    assert "LO is no longer on GND. Plug the red one" in moves[0] and "put LO on GND" in moves[-1]
 
 
 def test_a_source_takes_a_logic_pin_from_its_line_with_its_output_off(bench, moves):

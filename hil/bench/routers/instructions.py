@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hil.spec.chip import Chip
 from hil.spec.fixture import GROUND, Fixture, Port
 from hil.spec.hands import Resistor
+from hil.spec.netlist import AMMETER, NetList
 from hil.spec.units import format_quantity
 
 HOOK_UP = (
@@ -46,10 +47,11 @@ class Instructions:
     def move(self, old: Place | None, new: Place | None) -> str:
         """One lead, from where it is to where it is wanted."""
         if new and new.across:
-            across = f"clip its two leads across {self._jumper(new.across)}, red on the supply's side"
-            return f"Plug the DMM's red lead into its current input, and {across}. Leave the jumper in"
+            off = f"Take both of the DMM's leads off, so that LO is no longer on {GROUND}"
+            across = f"clip the two across {self._jumper(new.across)}, red on the supply's side"
+            return f"{off}. Plug the red one into the current input, and {across}. Leave the jumper in"
         if old and old.across:
-            back = f"Take the DMM's leads off the jumper, plug the red one back into HI, and put LO on {GROUND}"
+            back = f"Take the DMM's leads off the jumper, plug the red one back into HI, and {self._restore_dmm()}"
             return f"{back}. Move {self.lead(new.terminal)} to {self.pin(new.pin)}" if new else back
         steps = []
         if old and (not new or self._line(old)):
@@ -61,6 +63,14 @@ class Instructions:
         if new:
             steps.append(f"move {self.lead(new.terminal)} to {self.pin(new.pin)}")
         return _sentence(steps)
+
+    def _restore_dmm(self) -> str:
+        """Where relays switch LO, grounding it by hand would short the next current that they read."""
+        netlist = NetList(self._fixture)
+        loose = AMMETER not in self._fixture.routes or self._fixture.moved_by_hand(AMMETER)
+        if loose and netlist.net_of(AMMETER, "LO") == GROUND:
+            return f"put LO on {GROUND}"
+        return "put its leads back as hil wiring shows"
 
     def _line(self, place: Place) -> Port | None:
         """The adapter's line that a source in this place would fight."""

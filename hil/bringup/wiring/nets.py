@@ -5,10 +5,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from hil.bench.rig import site_roles
+from hil.bringup.wiring.build import Build
 from hil.errors import InputError, suggest
 from hil.safety.interlock import ADAPTER_VOLTS, Interlock
 from hil.spec.content import find_plans
 from hil.spec.fixture import CARDS, GROUND, HAND, SOURCES, Fixture, Logic, Part, Port
+from hil.spec.netlist import NetList
 from hil.spec.partial import SmallFixture
 from hil.spec.plan import Partial, Plan
 from hil.spec.station import Station
@@ -72,6 +74,7 @@ class Wiring:
     nets: list[Net]
     instruments: list[Instrument]
     notes: dict[str, list[str]]  # by heading: power order, cards, switches, options, sites
+    connections: dict[str, list[str]]  # every terminal that is wired to each net
 
 
 def wired_plan(name: str, options: Collection[str], cut_to: Station | None = None) -> Plan:
@@ -167,14 +170,25 @@ def _by_hand(plan: Plan) -> list[str]:
     return notes
 
 
-def _notes(plan: Plan) -> dict[str, list[str]]:
+def _returns(netlist: NetList) -> list[str]:
+    notes = [f"Each adapter's ground, and the low terminal of each source and probe, go to {GROUND}."]
+    for lead in netlist.leads:
+        if lead.terminal.kind == "dmm" and lead.jack == "LO":
+            where = f"goes to {GROUND}"
+            if lead.net != GROUND:
+                where = f"is switched, as the net {lead.net}. Never wire it to {GROUND}"
+            notes.append(f"The LO of {lead.terminal.role} {where}.")
+    return notes
+
+
+def _notes(plan: Plan, netlist: NetList) -> dict[str, list[str]]:
     fixture = plan.fixture
     power = []
     for number, step in enumerate(fixture.power, 1):
         wait = f", then wait {format_quantity(step.settle, 's')}" if step.settle else ""
         volts, amps = format_quantity(step.voltage, "V"), format_quantity(step.limit, "A")
         power.append(f"{number}. {step.pin} to {volts} from {step.source}, limit {amps}{wait}")
-    returns = [f"Each adapter's ground, and the low terminal of each instrument that is not reversed, go to {GROUND}."]
+    returns = _returns(netlist)
     returns += [f"{port} is reversed: plus to {GROUND}, minus to the pin." for port in fixture.reversed]
     returns += [f"{port} goes through a unity-gain power amplifier." for port in fixture.buffered]
     if any(step.ammeter and logic.translator == step.pin for step in fixture.power for logic in fixture.logic.values()):
@@ -216,9 +230,13 @@ def wiring(plan: Plan, station: Station | None = None) -> Wiring:
         further = [name for own in fixture.sites.values() for name in own.values() if name in station.instruments]
         for role in dict.fromkeys([*needed, *further]):
             instruments.append(Instrument(role, station.entry(role).model, station.entry(role).resource))
-    notes = _notes(plan)
+    netlist = NetList(fixture)
+    build = Build(plan.chip, fixture, netlist)
+    notes = _notes(plan, netlist)
     if instruments:
         notes["Instruments"] = [f"{one.role}: {one.model} at {one.resource}" for one in instruments]
     marks = dict.fromkeys(fixture.reversed, "reversed") | dict.fromkeys(fixture.buffered, "buffered")
     terminals = {str(port): marks.get(port, "") for port in _terminals(fixture)}
-    return Wiring(plan.name, plan.chip.name, fixture.description, terminals, _nets(plan), instruments, notes)
+    return Wiring(
+        plan.name, plan.chip.name, fixture.description, terminals, _nets(plan), instruments, notes, build.connections
+    )

@@ -7,6 +7,7 @@ from hil.results.report.page import Html, document, table, tag
 from hil.spec.fixture import HAND
 
 HEADERS = ("Net", "Instruments", "Logic line", "Parts and switches")
+WIDTH = 116  # columns of the list of connections
 
 
 def _route(route: Route) -> str:
@@ -61,11 +62,29 @@ def as_text(wiring: Wiring) -> str:
     lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
     for heading, notes in _notes(wiring).items():
         lines += ["", heading, *(f"  {note}" for note in notes)]
+    lines += ["", "Connections"]
+    width = max(map(len, wiring.connections)) + 2
+    for net, ends in wiring.connections.items():
+        lines += _listed(f"  {net:<{width}}", ends)
     return "\n".join(lines)
+
+
+def _listed(head: str, ends: list[str]) -> list[str]:
+    """Broken between terminals, whose names have spaces in them."""
+    lines = [head + ends[0]]
+    for end in ends[1:]:
+        lines[-1] += ","
+        if len(lines[-1]) + len(end) < WIDTH:
+            lines[-1] += f" {end}"
+        else:
+            lines.append(" " * len(head) + end)
+    return lines
 
 
 def as_html(wiring: Wiring, drawing: str) -> str:
     rows = ([Html("".join(tag("div", line) for line in cell)) for cell in _cells(net)] for net in wiring.nets)
     fit = Html("<style>body.hil { max-width: 1600px; } svg { max-width: 100%; height: auto; }</style>")
     notes = (tag("div", tag("h2", name), *(tag("p", one) for one in lines)) for name, lines in _notes(wiring).items())
-    return document(title(wiring), fit, tag("p", wiring.description), Html(drawing), table(HEADERS, rows), *notes)
+    connections = table(("Net", "Terminals"), ([net, ", ".join(ends)] for net, ends in wiring.connections.items()))
+    overview = (tag("p", wiring.description), Html(drawing), table(HEADERS, rows))
+    return document(title(wiring), fit, *overview, *notes, tag("h2", "Connections"), connections)

@@ -1,10 +1,13 @@
-"""Digital multimeters. LO is on ground; the current terminals float."""
+"""Digital multimeters. A voltage is read against LO, and a current leaves through it."""
 
 from typing import ClassVar
 
 from hil.sim.instruments.base import MAINS, OVERLOAD, Accuracy, BenchInstrument, range_for, step_for
 from hil.sim.instruments.dmm.shunt import Shunt
 from hil.sim.solver import Drive
+from hil.spec.netlist import low_node
+
+FLOATING = 1e9  # ohms to ground; a LO beyond this holds no charge against the meter's own input
 
 
 class Multimeter(BenchInstrument):
@@ -23,6 +26,7 @@ class Multimeter(BenchInstrument):
         return 1e7
 
     def connect(self) -> None:
+        self._low = low_node(self.role)
         self.circuit.farads[self.terminal()] = 1e-10
         self._shunt = Shunt(self.circuit, self.role, f"{self.role}.I+", f"{self.role}.I-")
         self._shunt_factor = self.trait("shunt", 1.0, self.shunt_spread)
@@ -55,7 +59,8 @@ class Multimeter(BenchInstrument):
     def _sense(self, function: str, seconds: float) -> float:
         circuit, now = self.circuit, self.clock.time
         if function == "VOLT":
-            return circuit.history[self.terminal()].mean(now - seconds, now)
+            high, low = (circuit.history[node].mean(now - seconds, now) for node in (self.terminal(), self._low))
+            return high - low if low and circuit.resistance(self._low) < FLOATING else high
         return self._shunt.amps(seconds)
 
     def measure(self, zero: bool) -> float:

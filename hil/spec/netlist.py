@@ -1,0 +1,178 @@
+"""Every connection of a fixture. The simulator is wired from this list, and `hil wiring` prints it.
+
+A net is a pin of the chip, a node of the fixture, GND, or one of the nets that are named here with an @.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from hil.spec.fixture import GROUND, HAND, SOURCES, Fixture, Part, Port, Switch
+
+AMMETER = Port("dmm", 1)  # the DMM that reads currents
+_JACKS = {"smu": ("HI", "LO"), "scope": ("tip", "ground"), "generator": ("centre", "shield")}
+
+
+class Lead(NamedTuple):
+    """From one of an instrument's jacks to a net."""
+
+    terminal: Port
+    jack: str
+    net: str
+    node: str = GROUND  # the jack in the simulator, where a source's or a probe's return is ground itself
+    unplugged_by: tuple[Port, ...] = ()  # moves by hand that take this lead away
+
+
+class Pole(NamedTuple):
+    """One contact of a relay or a switch, or a move by hand. With both throws it is a changeover."""
+
+    by: Port
+    common: str
+    operated: str | None = None
+    resting: str | None = None
+
+
+def line_node(pin: str) -> str:
+    """The line's side of the changeovers that hand a logic pin to a source."""
+    return f"{pin}@line"
+
+
+def current_node(role: str) -> str:
+    """A DMM's current input."""
+    return f"{role}.I+"
+
+
+def low_node(role: str) -> str:
+    """A DMM's one LO terminal: the reference for a voltage, and the way out for a current."""
+    return f"{role}.I-"
+
+
+def feed(fixture: Fixture, pin: str) -> str:
+    """Where a supply pin's source arrives: ahead of its ammeter, if it has one."""
+    return f"{pin}@feed" if fixture.supplies[pin].ammeter else pin
+
+
+class NetList:
+    def __init__(self, fixture: Fixture) -> None:
+        self._fixture = fixture
+        self.parts: list[Part] = fixture.parts
+        self.leads: list[Lead] = []
+        self.poles: list[Pole] = []
+        self.lines: dict[str, str] = {}  # for each logic pin, the net that its line drives
+        for terminal in dict.fromkeys([*fixture.routes, *([AMMETER] if fixture.ammeters else [])]):
+            if terminal.kind == "dmm":
+                self._add_dmm(terminal)
+            else:
+                self._add_terminal(terminal)
+        for pin in fixture.logic:
+            self._add_line(pin)
+        for source, ammeter in fixture.ammeters.items():
+            ahead, behind = self._across(source)
+            self.poles.append(Pole(ammeter.bypass, behind, resting=ahead))
+        for switch in fixture.switches.values():
+            self.poles += _poles_of(switch)
+
+    def poles_by_channel(self) -> dict[Port, list[Pole]]:
+        found: dict[Port, list[Pole]] = {port: [] for _, port in self._fixture.relays()}
+        for pole in self.poles:
+            found.setdefault(pole.by, []).append(pole)
+        return found
+
+    def net_of(self, terminal: Port, jack: str) -> str:
+        return next(lead.net for lead in self.leads if (lead.terminal, lead.jack) == (terminal, jack))
+
+    def _across(self, source: Port) -> tuple[str, str]:
+        """The nets on the source's side of its ammeter, and on the chip's."""
+        if source in self._fixture.lead_ammeters:
+            return str(source), f"{source}@lead"
+        pin = next(step.pin for step in self._fixture.power if step.source == source)
+        return feed(self._fixture, pin), pin
+
+    def _outlet(self, terminal: Port) -> str:
+        """The net from which a terminal's relays or its loose lead start."""
+        return self._across(terminal)[1] if terminal in self._fixture.lead_ammeters else str(terminal)
+
+    def _target(self, terminal: Port, node: str) -> str:
+        step = self._fixture.supplies.get(node)
+        return feed(self._fixture, node) if step and step.source == terminal else node
+
+    def _add_terminal(self, terminal: Port) -> None:
+        fixture, net = self._fixture, str(terminal)
+        for node, relay in fixture.routes[terminal].items():
+            if not relay:
+                net = self._target(terminal, node)
+            elif not (node in fixture.logic and terminal.kind in SOURCES):  # those are in `_add_line`
+                self.poles.append(Pole(relay, self._outlet(terminal), self._target(terminal, node)))
+        live, back = _JACKS.get(terminal.kind, ("+", "-"))
+        if terminal in fixture.reversed:
+            live, back = back, live
+        self.leads += [Lead(terminal, live, net, str(terminal)), Lead(terminal, back, GROUND)]
+
+    def _add_line(self, pin: str) -> None:
+        """A source's relay on a logic pin is a changeover, which takes the pin from the adapter's line."""
+        routes = self._fixture.routes
+        sources = self._fixture.terminals(pin, SOURCES)
+        takers = [(relay, self._outlet(source)) for source in sources if (relay := routes[source][pin])]
+        self.lines[pin] = line_node(pin) if takers else pin
+        self.poles += _in_series(pin, takers, line_node(pin))
+
+    def _add_dmm(self, terminal: Port) -> None:
+        """LO is on ground for a voltage and on a supply pin for a current, so it is never wired to both."""
+        fixture, role = self._fixture, terminal.role
+        routes = fixture.routes.get(terminal, {})
+        ammeters = fixture.ammeters if terminal == AMMETER else {}
+        inserts = {one.insert: self._across(source) for source, one in ammeters.items()}
+        by_hand = tuple(insert for insert in inserts if insert.role == HAND)
+        by_relay = [insert for insert in inserts if insert.role != HAND]
+        high, low, current = f"{role}@HI", f"{role}@LO", f"{role}@I"
+        for insert in by_hand:
+            ahead, behind = inserts[insert]
+            self.poles += [Pole(insert, current_node(role), ahead), Pole(insert, low_node(role), behind)]
+        self.poles += [Pole(insert, current, inserts[insert][0]) for insert in by_relay]
+        relays = {relay: node for node, relay in routes.items() if relay and relay.role != HAND}
+        if relays or not routes:
+            switches_low = bool(by_relay) or any(map(fixture.on_multiplexer, relays))
+            for relay, node in relays.items():
+                self.poles.append(Pole(relay, high, node))
+                if switches_low:
+                    self.poles.append(Pole(relay, low, GROUND))
+            self.poles += [Pole(insert, low, inserts[insert][1]) for insert in by_relay]
+            if not switches_low:
+                low = GROUND
+        else:  # no channel parts HI and LO from the circuit, so each ammeter's relay must
+            probe = next((node for node, relay in routes.items() if not relay), f"{role}@probe")
+            self.poles += [Pole(relay, probe, node) for node, relay in routes.items() if relay]
+            self.poles += _in_series(low, [(insert, inserts[insert][1]) for insert in by_relay], GROUND)
+            self.poles += _in_series(high, [(insert, None) for insert in by_relay], probe)
+            if not by_relay:
+                high, low = probe, GROUND
+        self.leads.append(Lead(terminal, "HI", high, str(terminal), by_hand))
+        self.leads.append(Lead(terminal, "LO", low, low_node(role), by_hand))
+        if by_relay:
+            self.leads.append(Lead(terminal, "I", current, current_node(role), by_hand))
+
+
+def _in_series(head: str, takers: Sequence[tuple[Port, str | None]], tail: str) -> Iterator[Pole]:
+    """Changeovers that join `head` to `tail` while all rest. One that operates joins `head` to its own net."""
+    common = head
+    for number, (by, net) in enumerate(takers, 1):
+        resting = tail if number == len(takers) else f"{head}@{number}"
+        yield Pole(by, common, net, resting)
+        common = resting
+
+
+def _poles_of(switch: Switch) -> Iterator[Pole]:
+    """A pair that it joins and one that it breaks are one changeover if they share a node."""
+    breaks = list(switch.breaks)
+    for pair in switch.joins:
+        other = next((one for one in breaks if len(set(one) & set(pair)) == 1), None)
+        if other:
+            breaks.remove(other)
+            (common,) = set(pair) & set(other)
+            yield Pole(switch.by, common, _far_end(pair, common), _far_end(other, common))
+        else:
+            yield Pole(switch.by, *pair)
+    yield from (Pole(switch.by, common, resting=resting) for common, resting in breaks)
+
+
+def _far_end(pair: tuple[str, str], near: str) -> str:
+    return pair[1] if pair[0] == near else pair[0]
