@@ -17,7 +17,7 @@ from hil.visa.meter import Dmm
 from hil.visa.source import Source
 
 PROBE_UNSEEN = 1e-4  # amps of uncertainty, beside which a probe's few microamps do not count
-NEAR_LIMIT = 0.5  # of a source's current limit, which is what the DMM reads if its LO shorts that source
+SHORTED = 5.0  # ohms; the most that the shunt, the contacts and the wires make if the DMM's LO is on ground
 FIRST_PAUSE = 0.002  # seconds between the first two readings of a voltage that is settling
 
 
@@ -88,8 +88,8 @@ class Amps:
         self._take_probes_off(pin, need)
         if ammeter:
             reading = self._through_dmm(pin, ammeter, need, over)
-            if abs(reading.value) > applied.limit * NEAR_LIMIT:
-                self._voltmeter.prove_low_floats(applied.terminal)
+            if abs(reading.value) > min(applied.limit / 2, max(abs(applied.volts), DEAD) / SHORTED):
+                self._voltmeter.prove_low_floats(applied.terminal, applied.limit)
             return self._proofs.vouched(reading)
         return self._proofs.vouched(self._from_source(pin, applied, need, over))
 

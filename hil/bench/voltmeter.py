@@ -142,23 +142,25 @@ class Voltmeter:
             if terminal.kind == "dmm":
                 self.leave(terminal)
 
-    def prove_low_floats(self, source: Port) -> None:
-        """A source that is in limit only while its ammeter is connected is being shorted through the DMM's LO."""
+    def prove_low_floats(self, source: Port, limit: float) -> None:
+        """A source that is loaded only while its ammeter is connected is being shorted through the DMM's LO."""
         routes, ammeter = self._routes, self._fixture.ammeters[source]
         self.leave_all()
         self._rig.use(AMMETER.role, Dmm).prepare_current()
         routes.put_ammeter_in(ammeter)
-        holds = self._regulates(source)
+        with_it = self._drawn(source, limit)
         routes.take_ammeter_out()
-        if not holds and self._regulates(source):
-            raise GroundedLow(
-                f"the DMM's LO is on ground, so its ammeter shorts {source}: a wire grounds it, or a voltage channel "
-                "is stuck closed"
-            )
+        without = self._drawn(source, limit)
+        if with_it.value - with_it.uncertainty > 2 * (without.value + without.uncertainty):
+            cause = "a wire grounds it, or a voltage channel is stuck closed"
+            raise GroundedLow(f"the DMM's LO is on ground, so its ammeter shorts {source}: {cause}")
 
-    def _regulates(self, source: Port) -> bool:
+    def _drawn(self, terminal: Port, limit: float) -> Reading:
         self._settling.wait_longer(RECOVERY)
-        return self._rig.use(source.role, Source).regulating(source.channel)
+        source = self._rig.use(terminal.role, Source)
+        if source.has("current?"):
+            return abs(source.current(terminal.channel, limit, None))
+        return Reading(0.0 if source.regulating(terminal.channel) else limit, "A")
 
     def _prove_open(self, terminal: Port, size: float, fault: str) -> None:
         dmm = self._rig.use(terminal.role, Dmm)

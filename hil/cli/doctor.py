@@ -11,11 +11,17 @@ from hil.cli._options import AsJson, PartialFlag
 from hil.errors import BenchError, InputError
 
 
+def _counted(count: int, word: str) -> str:
+    return f"1 {word}" if count == 1 else f"{count or 'no'} {word}s"
+
+
 def command(
     plan: Annotated[str, typer.Argument(metavar="[PLAN]", help="Also check that the station fits this plan.")] = "",
     station: Annotated[Path | None, typer.Option(metavar="FILE", help="Without it, only this machine.")] = None,
     option: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A fitted option of the fixture.")] = None,
-    probe: Annotated[bool, typer.Option("--probe", help="Power the part, and let its driver look at it.")] = False,
+    probe: Annotated[
+        bool, typer.Option("--probe", help="Check the leads, power the socket, and let the driver look.")
+    ] = False,
     as_json: AsJson = False,
     partial: PartialFlag = False,
 ) -> None:
@@ -37,7 +43,7 @@ def command(
             findings.append(one)
             if not as_json:
                 word = one.status if one.status == "ok" else one.status.upper()
-                text = one.text + f"\nFix: {one.fix}" * bool(one.fix)
+                text = f"{one.text}\nFix: {one.fix}" if one.fix else one.text
                 print(f"{word:<8}{one.subject:<10} " + printable(text).replace("\n", "\n" + " " * 19), flush=True)
     except KeyboardInterrupt as error:
         raise BenchError(f"aborted: {str(error) or 'Ctrl-C'}") from None
@@ -45,6 +51,7 @@ def command(
     if as_json:
         print(json.dumps({"ok": not counts["fault"], "findings": [one._asdict() for one in findings]}, indent=2))
     else:
-        tally = (f"{counts[word] or 'no'} {word}{'s' * (counts[word] != 1)}" for word in ("fault", "warning"))
-        print(f"\n{', '.join(tally).capitalize()}." + " Give --station FILE to check a bench too." * (not station))
+        tally = ", ".join(_counted(counts[word], word) for word in ("fault", "warning"))
+        advice = "" if station else " Give --station FILE to check a bench too."
+        print(f"\n{tally.capitalize()}.{advice}")
     raise typer.Exit(3 if counts["fault"] else 0)

@@ -44,7 +44,7 @@ class Chip(Document):
     conditions: Annotated[Conditions, parsed(lambda text: Conditions.parse(str(text)))] = Conditions({})
     temperature: tuple[Celsius, Celsius] | None = None
     pins: dict[str, Pin]
-    numbers: dict[str, int | str] = {}  # the pins' numbers on the package, such as 4 or "B2"
+    numbers: dict[str, int | str] = {}  # the pins' numbers on the package, such as 4 or "B2"; GND may be among them
     bins: list[Bin] = []
 
 
@@ -65,7 +65,7 @@ def load_chip(path: Path) -> Chip:
         lows, highs = ([f.constant for f in side if f.constant is not None] for side in (pin.min, pin.max))
         if lows and highs and max(lows) > min(highs):
             raise chip.mistake(f"pins.{name}", "min is above max")
-    if unknown := [name for name in chip.numbers if name not in chip.pins]:
+    if unknown := [name for name in chip.numbers if name not in [*chip.pins, "GND"]]:
         raise chip.mistake("numbers", f"{unknown[0]!r} is not a pin; {suggest(unknown[0], chip.pins)}")
     for index, entry in enumerate(chip.bins, 1):
         if entry.soft in (90, 91, 92):

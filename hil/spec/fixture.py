@@ -21,6 +21,13 @@ SOURCES = ("supply", "smu", "load", "generator")
 LINES = [f"AD{n}" for n in range(8)] + [f"AC{n}" for n in range(8)]
 # A multiplexer's channels share one common; an actuator's are separate changeover contacts.
 CARDS = {"34901A": "multiplexer", "DAQM901A": "multiplexer", "34903A": "actuator", "DAQM903A": "actuator"}
+_MAINFRAMES = {"3497": ("34901A", "34903A"), "DAQ97": ("DAQM901A", "DAQM903A")}  # each family has its own cards
+
+
+def card_for(mainframe: str, card: str) -> str:
+    """The card of the same kind that fits this model of mainframe."""
+    family = next((cards for name, cards in _MAINFRAMES.items() if mainframe.upper().startswith(name)), ())
+    return next((own for own in family if CARDS[own] == CARDS.get(card)), card)
 
 
 @cache
@@ -111,6 +118,7 @@ class Logic(Section):
     pull_up: Ohms | None = None  # to the translator's supply, or 3.3 V; makes the line open drain
     sense: Line | None = None  # a second line, tied to the first, that reads the pin
     input: bool = False  # the chip drives this pin
+    note: str = ""  # about its translator, for the bill of materials
 
     @property
     def can_float(self) -> bool:
@@ -122,6 +130,7 @@ class Switch(Section):
     by: Annotated[Port, _port("mux", "ftdi", HAND)]  # a relay, a line that works an analog switch, or jumpers
     joins: list[tuple[str, str]] = []
     breaks: list[tuple[str, str]] = []
+    note: str = ""
 
 
 class Part(Section):
@@ -131,6 +140,7 @@ class Part(Section):
     resistance: Ohms = 0.05  # of a diode or an inductor
     tolerance: Annotated[float, parsed(lambda text: float(Reading.of(text, "%") + "0 %") / 100), Field(ge=0)] = 0.01
     name: str = ""
+    note: str = ""  # for the bill of materials: a power rating, a type
     when: str | None = None  # fitted only with this option
     unless: str | None = None
 
@@ -141,6 +151,9 @@ class Fixture(Document):
     cards: dict[str, str] = {}
     reversed: list[Source] = []  # floating channels wired plus to ground
     buffered: list[Source] = []  # generator channels followed by a unity-gain power amplifier
+    remote_sense: list[Source] = []  # sources with sense wires to the pin
+    at_socket: list[str] = []  # terminals and switches whose contacts are relays beside the socket, not the card's
+    notes: list[str] = []  # whatever else its builder must know
     options: dict[str, str] = {}
     power: list[Power] = Field(min_length=1)
     power_down: list[str] | None = None
@@ -178,6 +191,13 @@ class Fixture(Document):
 
     def on_multiplexer(self, relay: Port) -> bool:
         return relay.kind == "mux" and CARDS[self.cards[relay.card]] == "multiplexer"
+
+    @cached_property
+    def socket_relays(self) -> set[Port]:
+        """The channels and lines that `at_socket` names."""
+        switches = [switch.by for name, switch in self.switches.items() if name in self.at_socket]
+        terminals = [routes for terminal, routes in self.routes.items() if _names(terminal) & set(self.at_socket)]
+        return {*switches, *(relay for routes in terminals for relay in routes.values() if relay)}
 
     def moved_by_hand(self, terminal: Port) -> bool:
         return any(route and route.role == HAND for route in self.routes[terminal].values())
@@ -243,6 +263,11 @@ class Fixture(Document):
         for name, switch in self.switches.items():
             pairs += switch.joins if name in closed else switch.breaks
         return clusters(pairs)
+
+
+def _names(terminal: Port) -> set[str]:
+    """`smu` is `smu.1`."""
+    return {str(terminal), terminal.role} if terminal.channel == 1 else {str(terminal)}
 
 
 def clusters(pairs: Iterable[tuple[str, str]]) -> dict[str, frozenset[str]]:
@@ -316,6 +341,11 @@ def _check_names(fixture: Fixture, chip: Chip) -> None:
     for index, part in enumerate(fixture.parts, 1):
         known(f"parts.{index}.between", part.between, nodes, node)
         known(f"parts.{index}", [part.when, part.unless], fixture.options, "an option")
+    terminals = [name for terminal in fixture.routes if terminal.kind != "dmm" for name in sorted(_names(terminal))]
+    known(
+        "at_socket", fixture.at_socket, [*terminals, *fixture.switches], "a switch, or a source's or scope's terminal"
+    )
+    known("remote_sense", map(str, fixture.remote_sense), terminals, "a terminal that the fixture uses")
     for site, roles in fixture.sites.items():
         known(f"sites.{site}", roles, fixture.roles, "a role that the fixture uses")
 

@@ -58,6 +58,8 @@ class NetList:
         self.leads: list[Lead] = []
         self.poles: list[Pole] = []
         self.lines: dict[str, str] = {}  # for each logic pin, the net that its line drives
+        self.outlets = {terminal: str(terminal) for terminal in fixture.routes}  # where its relays or loose lead start
+        self.outlets |= {source: self._across(source)[1] for source in fixture.lead_ammeters}
         for terminal in dict.fromkeys([*fixture.routes, *([AMMETER] if fixture.ammeters else [])]):
             if terminal.kind == "dmm":
                 self._add_dmm(terminal)
@@ -87,10 +89,6 @@ class NetList:
         pin = next(step.pin for step in self._fixture.power if step.source == source)
         return feed(self._fixture, pin), pin
 
-    def _outlet(self, terminal: Port) -> str:
-        """The net from which a terminal's relays or its loose lead start."""
-        return self._across(terminal)[1] if terminal in self._fixture.lead_ammeters else str(terminal)
-
     def _target(self, terminal: Port, node: str) -> str:
         step = self._fixture.supplies.get(node)
         return feed(self._fixture, node) if step and step.source == terminal else node
@@ -101,17 +99,29 @@ class NetList:
             if not relay:
                 net = self._target(terminal, node)
             elif not (node in fixture.logic and terminal.kind in SOURCES):  # those are in `_add_line`
-                self.poles.append(Pole(relay, self._outlet(terminal), self._target(terminal, node)))
+                self.poles.append(Pole(relay, self.outlets[terminal], self._target(terminal, node)))
         live, back = _JACKS.get(terminal.kind, ("+", "-"))
         if terminal in fixture.reversed:
             live, back = back, live
         self.leads += [Lead(terminal, live, net, str(terminal)), Lead(terminal, back, GROUND)]
+        if terminal in fixture.remote_sense:
+            self._add_sense(terminal, live, back)
+
+    def _add_sense(self, terminal: Port, live: str, back: str) -> None:
+        """A second pole of each relay carries the sense wire past the contact that carries the current."""
+        node = net = f"{terminal}@sense"
+        for pin, relay in self._fixture.routes[terminal].items():
+            if relay:
+                self.poles.append(Pole(relay, node, self._target(terminal, pin)))
+            else:
+                net = self._target(terminal, pin)
+        self.leads += [Lead(terminal, f"sense {live}", net, node), Lead(terminal, f"sense {back}", GROUND)]
 
     def _add_line(self, pin: str) -> None:
         """A source's relay on a logic pin is a changeover, which takes the pin from the adapter's line."""
         routes = self._fixture.routes
         sources = self._fixture.terminals(pin, SOURCES)
-        takers = [(relay, self._outlet(source)) for source in sources if (relay := routes[source][pin])]
+        takers = [(relay, self.outlets[source]) for source in sources if (relay := routes[source][pin])]
         self.lines[pin] = line_node(pin) if takers else pin
         self.poles += _in_series(pin, takers, line_node(pin))
 
@@ -130,6 +140,7 @@ class NetList:
         self.poles += [Pole(insert, current, inserts[insert][0]) for insert in by_relay]
         relays = {relay: node for node, relay in routes.items() if relay and relay.role != HAND}
         if relays or not routes:
+            self.outlets[terminal] = high
             switches_low = bool(by_relay) or any(map(fixture.on_multiplexer, relays))
             for relay, node in relays.items():
                 self.poles.append(Pole(relay, high, node))
@@ -140,6 +151,7 @@ class NetList:
                 low = GROUND
         else:  # no channel parts HI and LO from the circuit, so each ammeter's relay must
             probe = next((node for node, relay in routes.items() if not relay), f"{role}@probe")
+            self.outlets[terminal] = probe
             self.poles += [Pole(relay, probe, node) for node, relay in routes.items() if relay]
             self.poles += _in_series(low, [(insert, inserts[insert][1]) for insert in by_relay], GROUND)
             self.poles += _in_series(high, [(insert, None) for insert in by_relay], probe)

@@ -144,6 +144,7 @@ def cut_down(whole: Fixture, chip: Chip, station: Station, profiles: Profiles, h
         "cards": {name: card for name, card in whole.cards.items() if name.partition(".")[0] in station.instruments},
         "reversed": [port for port in whole.reversed if port in routes],
         "buffered": [port for port in whole.buffered if port in routes],
+        "remote_sense": [port for port in whole.remote_sense if port in routes],
         "sites": {},
     }
     unpowered = cutter.unpowered(power)

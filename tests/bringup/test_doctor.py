@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from datetime import date
 
@@ -12,6 +13,7 @@ from hil.bringup.doctor.station import Doctor, check_machine
 from hil.errors import InputError
 from hil.sim.scpi import ScpiError
 from hil.sim.usb import Backend
+from hil.spec.fixture import Port
 from hil.spec.plan import Plan
 from hil.spec.station import Entry, Station, load_station
 
@@ -56,7 +58,7 @@ def test_every_fault_is_found_in_one_go_and_has_its_fix(hil, serve, station, edi
         "the connection was refused",
         "another program has it open",
         "-113",
-        "slot 200 should hold a 34903A, but is empty",
+        "slot 200 should hold a DAQM903A, but is empty",
         "due on 2001-02-03",
         "another instrument answers here: 'Keysight Technologies,E36312A",
         "6 faults",
@@ -132,7 +134,7 @@ def test_a_probe_powers_the_part_asks_its_driver_and_switches_off(serve, examine
     good = having("ok", examine(probe=True))
     assert good["part", "power"].startswith("VIN is set to 5 V, reads")
     assert good["part", "diagnose"].startswith("it starts")
-    assert [(one.terminal, one.on) for one in bench.switched] == [("supply.1", True), ("supply.1", False)]
+    assert [(one.terminal, one.on) for one in bench.switched] == [("supply.1", True), ("supply.1", False)] * 2
 
 
 def test_a_probe_reports_what_the_driver_raises(serve, examine):
@@ -250,3 +252,63 @@ def test_an_adapter_whose_engine_does_not_answer(monkeypatch):
     wires = Real(Station(instruments={"ftdi": Entry(model="FT232H", resource="unused")}))
     found = doctor_machine.adapter_answers(wires, "ftdi")
     assert (found.status, "MPSSE engine does not answer" in found.text) == ("fault", True)
+
+
+AMMETER = 'limit = "50 mA"\nammeter = { insert = 202, bypass = 203 }'
+SECOND_SUPPLY = '[[power]]\npin = "NC"\nsource = "supply.2"\nvoltage = "5 V"\nlimit = "50 mA"\n\n[logic]'
+
+
+def watch_vin(bench):
+    """A list that grows with each voltage that VIN has."""
+    seen = []
+    with bench.present() as world:
+        world.circuit.listeners.append(lambda: seen.append(abs(world.circuit.volts["VIN"])))
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("defect", "check", "words"),
+    [("grounded_lo", "low", "LO is on ground"), ("swapped_dmm_leads", "leads", "or the DMM's HI and LO, are swapped")],
+)
+def test_a_probe_of_an_empty_socket_finds_a_miswired_dmm(serve, examine, tmp_path, edit, defect, check, words):
+    edit(tmp_path / "fixtures/demo.toml", 'limit = "50 mA"', AMMETER)
+    bench = serve(defects=["empty_socket", defect])
+    faults = having("fault", examine(probe=True))
+    assert list(faults) == [("fixture", check)] and words in faults["fixture", check]
+    assert not bench.outputs_on()
+
+
+def test_a_supply_that_is_the_wrong_way_round_never_gets_to_its_voltage(serve, examine, tmp_path, edit):
+    edit(tmp_path / "fixtures/demo.toml", "nodes =", 'reversed = ["supply.1"]\nnodes =')
+    seen = watch_vin(serve())
+    edit(tmp_path / "fixtures/demo.toml", 'reversed = ["supply.1"]', "")
+    assert "VIN reads with the wrong sign" in having("fault", examine(probe=True))["fixture", "leads"]
+    assert 0.1 < max(seen) < 0.3
+
+
+def test_a_probe_tells_two_supplies_of_one_voltage_apart(serve, examine, demo, tmp_path, edit):
+    fixture = tmp_path / "fixtures/demo.toml"
+    edit(demo / "chip.toml", 'max = "3 V"', 'max = "6 V"')
+    edit(fixture, "[logic]", SECOND_SUPPLY)
+    edit(fixture, "VIN = 102", "VIN = 102\nNC = 103")
+    meant = fixture.read_text()
+    fixture.write_text(re.sub(r"supply\.([12])", lambda found: f"supply.{3 - int(found[1])}", meant))
+    serve(defects=["empty_socket"])
+    fixture.write_text(meant)
+    assert "does not find it on VIN: it is on NC" in having("fault", examine(probe=True))["fixture", "leads"]
+
+
+def test_a_probe_finds_an_ammeter_that_is_the_wrong_way_round(serve, examine, tmp_path, edit):
+    edit(tmp_path / "fixtures/demo.toml", 'limit = "50 mA"', AMMETER)
+    edit(
+        tmp_path / "fixtures/demo.toml",
+        "parts = [",
+        'parts = [{ kind = "resistor", between = ["VIN", "GND"], value = "10 kohm" },',
+    )
+    bench = serve()
+    findings = examine(probe=True)
+    assert ("fixture", "low") in having("ok", findings) and not having("fault", findings)
+    with bench.present() as world:
+        ahead, behind = poles = world.wiring.poles[Port("mux", 202)]
+        poles[:] = ahead._replace(operated=behind.operated), behind._replace(operated=ahead.operated)
+    assert "the ammeter's leads are swapped" in having("fault", examine(probe=True))["fixture", "ammeter"]

@@ -1,4 +1,6 @@
+import csv
 import json
+import re
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -9,7 +11,7 @@ from hil.bringup.wiring.nets import wired_plan, wiring
 from hil.bringup.wiring.table import as_html, as_text
 from hil.errors import InputError
 from hil.spec.content import BUNDLED
-from hil.spec.station import Entry, Station
+from hil.spec.station import Entry, Station, load_station
 
 PLANS = sorted(path.parent.name for path in BUNDLED.glob("testplans/*/chip.toml"))
 ADVANCE = 12 * 1233 / 2048  # DejaVu Sans Mono, the widest of the drawing's fonts, at 12 px
@@ -40,7 +42,7 @@ def test_the_command_prints_the_table_and_draws(hil, demo, tmp_path):
         "NC not connected",
         "LOAD (fixture) 1 kohm ±0.1 % (load) to GND",
         "1. VIN to 5 V from supply.1, limit 50 mA",
-        "mux.100: 34901A (multiplexer, common to the DMM), 2 of 20 used",
+        "mux.100: 34901A, or DAQM901A in a DAQ970A (multiplexer, both commons to the DMM), 2 of 20 used",
         "Site 2: dmm (shared), ftdi2 as ftdi, mux2 as mux, scope2 as scope, supply2 as supply",
     ):
         assert line in lines
@@ -112,3 +114,71 @@ def test_bad_usage(hil, demo, tmp_path):
         of(demo, "clam")
     done = hil("wiring", "demo", "--to", "fixtures/demo.toml")
     assert (done.returncode, "must end in .svg or .html" in done.stderr) == (2, True)
+
+
+def net_of(hookup, terminal):
+    (net,) = [net for net, ends in hookup.connections.items() if terminal in ends]
+    return net
+
+
+def test_the_adm8840_has_lo_switched_on_both_banks_and_its_pins_numbered():
+    hookup = of("adm8840")
+    assert hookup.connections["dmm@LO"] == ["dmm.1 LO", "mux.100 COM1 L", "mux.100 COM2 L", "K2.2 CM"]
+    assert [net_of(hookup, end) for end in ("mux.111 H", "mux.111 L", "K2.2 NO")] == ["SCLK", "GND", "VCC"]
+    assert net_of(hookup, "mux.201 NO") == net_of(hookup, "K2 coil-")
+    assert [net_of(hookup, f"mux.208 {throw}") for throw in ("CM", "NO", "NC")] == ["SHDN", "smu.1", "SHDN@line"]
+    assert net_of(hookup, "smu interlock 1") == net_of(hookup, "S1 1")
+    assert net_of(hookup, "socket pin 4") == "5VOUT"  # the datasheet: "5Vout (pin 4)"
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_no_terminal_is_on_two_nets_and_every_component_is_wired(name):
+    hookup = of(name)
+    ends = [end for own in hookup.connections.values() for end in own]
+    assert len(ends) == len(set(ends))
+    wired = {re.sub(r"\.\d$", "", end.split()[0]) for end in ends}
+    listed = {reference for one in hookup.bill for reference in one.references if not one.item.startswith("Card")}
+    assert listed == {name for name in wired if name == "socket" or name[0].isupper()}
+
+
+def test_by_hand_a_logic_pin_has_one_jumper_whichever_supply_takes_it():
+    small = load_station(BUNDLED / "fixtures/stations/small.toml")
+    hookup = wiring(wired_plan("adm8840", (), small), small)
+    assert [end.rstrip("0123456789 ") for end in hookup.connections["SHDN"]] == ["socket SHDN", "TP", "JP"]
+    assert net_of(hookup, f"{hookup.connections['SHDN'][-1].split()[0]} 2") == "SHDN@line"
+    assert hookup.connections["dmm@probe"] == ["dmm.1 HI", "loose lead"]
+    assert net_of(hookup, "dmm.1 LO") == "GND"
+
+
+@pytest.mark.parametrize(("model", "cards"), [("DAQ970A", ["DAQM901A", "DAQM903A"]), ("34970A", ["34901A", "34903A"])])
+def test_the_cards_are_those_of_the_mainframe(demo, model, cards):
+    roles = {role: Entry(model=model, resource=role) for role in ("dmm", "ftdi", "mux", "scope", "supply")}
+    items = [one.item for one in of(demo, station=Station(instruments=roles)).bill if one.item.startswith("Card")]
+    assert items == [f"Card, {card}" for card in cards]
+
+
+def test_the_bill_of_materials_as_csv(hil, demo, tmp_path, edit):
+    edit(tmp_path / "fixtures/demo.toml", 'name = "load"', 'note = "=1+1"')
+    edit(tmp_path / "fixtures/demo.toml", "nodes =", 'at_socket = ["loaded"]\nnotes = ["Keep it short."]\nnodes =')
+    done = hil("wiring", "demo", "--bom", "bill.csv")
+    assert "Keep it short." in done.stdout and "loaded: relay K1, worked by mux.201" in done.stdout
+    with (tmp_path / "bill.csv").open(encoding="utf-8") as file:
+        rows = list(csv.reader(file))
+    assert rows[0] == ["Quantity", "Item", "References", "Note"]
+    assert ["1", "Resistor, 1 kohm, 0.1 %", "R1", "'=1+1"] in rows
+    kinds = "Capacitor Card Card Level Relay Resistor Resistor Socket Supply Supply"
+    assert [row[1].split()[0].strip(",") for row in rows[1:]] == kinds.split()
+    assert "must end in .csv" in hil("wiring", "demo", "--bom", "fixtures/demo.toml").stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('at_socket = ["loded"]', "key at_socket: 'loded' is not a switch.*did you mean 'loaded'"),
+        ('remote_sense = ["supply.3"]', "key remote_sense: 'supply.3' is not a terminal"),
+    ],
+)
+def test_a_mistake_in_what_the_builder_is_told(demo, tmp_path, edit, line, cause):
+    edit(tmp_path / "fixtures/demo.toml", "nodes =", f"{line}\nnodes =")
+    with pytest.raises(InputError, match=cause):
+        of(demo)

@@ -61,7 +61,8 @@ def test_relays_left_closed_are_opened(mux):
 
 
 def test_cards_and_relay_time(mux):
-    assert [mux.driver.card(slot) for slot in (100, 200, 300)] == ["34901A", "34903A", "0"]
+    cards = {"34970A": ["34901A", "34903A", "0"], "DAQ970A": ["DAQM901A", "DAQM903A", "0"]}
+    assert [mux.driver.card(slot) for slot in (100, 200, 300)] == cards[mux.profile.model]
     began = mux.clock.time
     mux.driver.scan(range(101, 121), mux.profile.voltage[2], 0.02)
     assert 20 / (mux.clock.time - began) == pytest.approx(60, rel=0.1)  # channels a second

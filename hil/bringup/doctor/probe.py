@@ -6,6 +6,7 @@ from hil.bench.journal import Keyboard
 from hil.bench.life import LifeCycle
 from hil.bench.rig import Rig, site_roles
 from hil.bringup.doctor.finding import Finding
+from hil.bringup.doctor.leads import check_direction, check_leads
 from hil.errors import BenchError, InputError
 from hil.safety.signals import Interrupts
 from hil.spec.plan import Plan
@@ -26,7 +27,9 @@ def _supplies(life: LifeCycle) -> list[Finding]:
         if life.parts.voltmeter.reaches(step.pin):
             text += f", reads {bench.voltage(step.pin)}"
         if life.rig.instruments[step.source.role].has("current?"):
-            text += f", and draws {bench.current(step.pin)}"
+            drawn = bench.current(step.pin)
+            text += f", and draws {drawn}"
+            found += check_direction(step, drawn)
         found.append(Finding("ok", "part", "power", text))
     return found
 
@@ -55,8 +58,10 @@ def probe(plan: Plan, backend: Real) -> list[Finding]:
     try:
         life.open()
         interrupts.deadline(DEADLINE, "the probe")
-        found += _supplies(life)
-        found += _diagnosis(life.bench, plan)
+        found += check_leads(life.parts)
+        if not any(one.status == "fault" for one in found):
+            found += _supplies(life)
+            found += _diagnosis(life.bench, plan)
     except (BenchError, InvalidReading) as error:
         found.append(Finding("fault", "part", "power", str(error), _POWER_FIX))
     finally:

@@ -11,7 +11,7 @@ from hil.bringup.doctor.instrument import examine, link_fault, paperwork
 from hil.bringup.doctor.machine import adapter_answers, usb_library, versions, visa_library
 from hil.errors import BenchError, InputError
 from hil.safety.interlock import Interlock
-from hil.spec.fixture import CARDS, kind_of
+from hil.spec.fixture import CARDS, card_for, kind_of
 from hil.spec.plan import Plan
 from hil.spec.station import ADAPTER, Profiles, Station
 from hil.visa import instrument_for
@@ -121,7 +121,7 @@ class Doctor:
             for name, card in plan.fixture.cards.items():
                 role, slot = site_roles(plan.fixture, site)[0].get(name[:-4], ""), name[-3:]
                 if role in answering and isinstance(mux := self._instruments[role], Mux):
-                    yield _card(role, mux, slot, card)
+                    yield _card(role, mux, slot, card_for(mux.profile.model, card))
 
     def _probe(self, plan: Plan) -> Iterator[Finding]:
         from hil.bringup.doctor.probe import probe
@@ -141,6 +141,5 @@ def _card(role: str, mux: Mux, slot: str, card: str) -> Finding:
         return link_fault(role, "cards", mux, error)
     if CARDS.get(found) == CARDS.get(card):
         return Finding("ok", role, "cards", f"slot {slot} holds a {found}")
-    alike = " or ".join(name for name, kind in CARDS.items() if kind == CARDS.get(card))
     text = f"slot {slot} should hold a {card}, but " + ("is empty" if found == "0" else f"reports {found!r}")
-    return Finding("fault", role, "cards", text, f"With the mainframe off, put a {alike} in slot {slot}.")
+    return Finding("fault", role, "cards", text, f"With the mainframe off, put a {card} in slot {slot}.")

@@ -33,6 +33,7 @@ _EARTH = "h8 v3 m-7 0 h14 m-11 3 h8 m-6 3 h4"
 _KEY = [
     "A box is a relay channel, or a lead that is moved by hand. A dot is a wired joint. A is an ammeter's place.",
     "A translator is fed from the supply named in it. Arrows show which way a logic line drives.",
+    "A bus is an instrument's live terminal. Build from the list of connections, which has every return and pole too.",
     "Lines that merely cross are not joined. A part is drawn once, at one of its two nets.",
 ]
 
@@ -42,12 +43,23 @@ def _width(texts: Iterable[str]) -> float:
 
 
 def _height(net: Net) -> int:
-    below = bool(net.logic and (net.logic.sense or net.logic.pull_up))
-    return ROW * max(len(net.branches) + bool(net.also) + len(_ammeter(net)), 1 + below)
+    least = 2 if net.logic and (net.logic.sense or net.logic.pull_up) else 1
+    return ROW * max(len(net.branches) + len(_remarks(net)), least)
 
 
-def _ammeter(net: Net) -> list[str]:
-    return wrap(f"A: {net.ammeter}", 50) if net.ammeter else []
+def _is_used(net: Net) -> bool:
+    return bool(net.routes or net.logic or net.branches or net.also)
+
+
+def _remarks(net: Net) -> list[str]:
+    if not _is_used(net):
+        return ["not connected"]
+    remarks = [f"see {', '.join(net.also)}"] if net.also else []
+    return remarks + wrap(f"A: {net.ammeter}", 50) if net.ammeter else remarks
+
+
+def _name(net: Net) -> str:
+    return f"{net.name} ({net.number})" if net.number else net.name
 
 
 class _Drawing:
@@ -61,7 +73,7 @@ class _Drawing:
         self.translator_width = _width(self._fed(line) for line in lines if line.translator) + 12
         pull_ups = _width(f"pull-up {line.pull_up}" for line in lines if line.pull_up)
         self.chip = self.translator + max(self.translator_width, pull_ups) + 48 if lines else MARGIN
-        self.chip_width = _width([wiring.chip, "fixture", *(net.name for net in nets)]) + 28
+        self.chip_width = _width([wiring.chip, "fixture", *map(_name, nets)]) + 28
         routes = [route for net in nets for route in net.routes]
         self.prefix = "mux." if all((route.relay or "mux.").startswith("mux.") for route in routes) else ""
         self.names = {
@@ -77,7 +89,7 @@ class _Drawing:
         self.far_width = _width(branch.to for net in nets for branch in net.branches) + 16
 
     def _joint(self, route: Route) -> str:
-        return ", ".join(filter(None, ["A" * route.ammeter, (route.relay or "").removeprefix(self.prefix)]))
+        return ", ".join(filter(None, ["A" if route.ammeter else "", (route.relay or "").removeprefix(self.prefix)]))
 
     @staticmethod
     def _fed(line: Line) -> str:
@@ -87,9 +99,11 @@ class _Drawing:
         self, x: float, y: float, words: str, colour: str = INK, anchor: str = "start", bold: bool = False
     ) -> None:
         words = "".join(c if c.isprintable() else repr(c)[1:-1] for c in words)  # XML cannot hold control characters
-        style = f'fill="{colour}" text-anchor="{anchor}"' + ' font-weight="bold"' * bold
+        style = f'fill="{colour}" text-anchor="{anchor}"'
+        if bold:
+            style += ' font-weight="bold"'
         self.shapes.append(f'<text x="{x:g}" y="{y + 4:g}" {style}>{escape(words)}</text>')
-        self.right = max(self.right, x + _width([words]) * (anchor == "start"))
+        self.right = max(self.right, x + _width([words]) if anchor == "start" else x)
 
     def path(self, x: float, y: float, steps: str, colour: str = INK, width: float = 1.2) -> None:
         self.shapes.append(f'<path d="M{x:g} {y:g} {steps}" fill="none" stroke="{colour}" stroke-width="{width}"/>')
@@ -129,7 +143,7 @@ class _Drawing:
             self.path(self.chip - 12, y - 4, "l-8 4 l8 4", LOGIC)
 
     def branch(self, y: float, branch: Branch) -> None:
-        self.path(self.parts, y, _SYMBOLS[branch.kind + " backward" * branch.backward])
+        self.path(self.parts, y, _SYMBOLS[f"{branch.kind} backward" if branch.backward else branch.kind])
         if branch.to == GROUND:
             self.path(self.parts + SYMBOL, y, _EARTH)
         else:
@@ -138,8 +152,8 @@ class _Drawing:
 
     def net(self, y: float, net: Net) -> None:
         edge, ends = self.chip + self.chip_width, [self.buses[route.terminal] for route in net.routes]
-        used = bool(net.routes or net.logic or net.branches or net.also)
-        self.text(edge - self.chip_width / 2, y, net.name, INK if used else FAINT, "middle", used)
+        used = _is_used(net)
+        self.text(edge - self.chip_width / 2, y, _name(net), INK if used else FAINT, "middle", used)
         self.path(edge, y, f"H{self.parts if net.branches or net.also else max(ends, default=edge):g}")
         if net.logic:
             self.logic(y, net.logic)
@@ -153,8 +167,7 @@ class _Drawing:
         if len(net.branches) > 1:
             self.path(self.parts, y, f"v{ROW * (len(net.branches) - 1)}")
             self.dot(self.parts, y)
-        remarks = [f"see {', '.join(net.also)}"] * bool(net.also) + _ammeter(net) + ["not connected"] * (not used)
-        for index, remark in enumerate(remarks, len(net.branches)):
+        for index, remark in enumerate(_remarks(net), len(net.branches)):
             self.text(self.parts + 6, y + index * ROW, remark, FAINT)
 
     def bus_names(self, y: float) -> None:

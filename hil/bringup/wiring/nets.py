@@ -5,11 +5,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from hil.bench.rig import site_roles
+from hil.bringup.wiring.bill import Material, bill
 from hil.bringup.wiring.build import Build
 from hil.errors import InputError, suggest
 from hil.safety.interlock import ADAPTER_VOLTS, Interlock
 from hil.spec.content import find_plans
-from hil.spec.fixture import CARDS, GROUND, HAND, SOURCES, Fixture, Logic, Part, Port
+from hil.spec.fixture import CARDS, GROUND, HAND, SOURCES, Fixture, Logic, Part, Port, Switch, card_for, kind_of
 from hil.spec.netlist import NetList
 from hil.spec.partial import SmallFixture
 from hil.spec.plan import Partial, Plan
@@ -56,6 +57,7 @@ class Net:
     branches: list[Branch] = field(default_factory=list)
     also: list[str] = field(default_factory=list)  # the nets whose branches end here
     ammeter: str = ""
+    number: str = ""  # on the package
 
 
 @dataclass
@@ -75,6 +77,7 @@ class Wiring:
     instruments: list[Instrument]
     notes: dict[str, list[str]]  # by heading: power order, cards, switches, options, sites
     connections: dict[str, list[str]]  # every terminal that is wired to each net
+    bill: list[Material]
 
 
 def wired_plan(name: str, options: Collection[str], cut_to: Station | None = None) -> Plan:
@@ -115,6 +118,8 @@ def _nets(plan: Plan) -> list[Net]:
     if GROUND in logic or any(GROUND in routes for routes in fixture.routes.values()):
         names.append(GROUND)
     nets = {name: Net(name, name in plan.chip.pins) for name in sorted(names, key=lambda n: n not in plan.chip.pins)}
+    for name in nets.keys() & plan.chip.numbers.keys():
+        nets[name].number = str(plan.chip.numbers[name])
     metered = [(step.pin, step.source) for step in fixture.power if step.ammeter]
     for terminal in _terminals(fixture):
         for name, relay in fixture.routes[terminal].items():
@@ -127,7 +132,7 @@ def _nets(plan: Plan) -> list[Net]:
         elif meter:
             nets[step.pin].ammeter = (
                 f"{step.source} passes {meter.bypass}, normally closed; "
-                f"{meter.insert} (two poles) puts the DMM's current input across it"
+                f"{meter.insert} works a relay that puts the DMM's I and LO across it"
             )
     branches: list[tuple[str, str, tuple[str, str]]] = [
         (part.kind, _label(part), part.between) for part in fixture.parts
@@ -150,10 +155,15 @@ def _terminals(fixture: Fixture) -> list[Port]:
     return sorted(fixture.routes, key=lambda port: (_ORDER.index(port.kind), port))
 
 
-def _worked(by: Port) -> str:
+def _worked(switch: Switch, build: Build) -> str:
+    by = switch.by
     if by.role == HAND:
-        return "jumpers; at rest those that it closes are out, and those that it opens are in"
-    return f"relay {by}" if by.kind == "mux" else f"an analog switch, operated while {by} is high"
+        how = "jumpers; at rest those that it closes are out, and those that it opens are in"
+    elif by.kind == "ftdi":
+        how = f"{build.worked[by]}, operated while {by} is high"
+    else:
+        how = f"{build.worked[by]}, worked by {by}" if by in build.worked else f"relay {by}"
+    return f"{how}. {switch.note}" if switch.note else how
 
 
 def _by_hand(plan: Plan) -> list[str]:
@@ -181,7 +191,19 @@ def _returns(netlist: NetList) -> list[str]:
     return notes
 
 
-def _notes(plan: Plan, netlist: NetList) -> dict[str, list[str]]:
+def _cards(fixture: Fixture, station: Station | None) -> dict[str, str]:
+    """Without a station, the mainframe is not known."""
+    cards = {}
+    for name, card in fixture.cards.items():
+        role = name.partition(".")[0]
+        if station and role in station.instruments:
+            cards[name] = card_for(station.entry(role).model, card)
+        else:
+            cards[name] = f"{card_for('34970A', card)}, or {card_for('DAQ970A', card)} in a DAQ970A"
+    return cards
+
+
+def _notes(plan: Plan, netlist: NetList, build: Build, cards: dict[str, str]) -> dict[str, list[str]]:
     fixture = plan.fixture
     power = []
     for number, step in enumerate(fixture.power, 1):
@@ -191,10 +213,19 @@ def _notes(plan: Plan, netlist: NetList) -> dict[str, list[str]]:
     returns = _returns(netlist)
     returns += [f"{port} is reversed: plus to {GROUND}, minus to the pin." for port in fixture.reversed]
     returns += [f"{port} goes through a unity-gain power amplifier." for port in fixture.buffered]
+    returns += [
+        f"{port} has sense wires. Add the command that selects them to its profile's setup."
+        for port in fixture.remote_sense
+    ]
+    returns += [
+        f"The interlock of {role} goes to a switch that the lid closes. With it open, a 2450 stops below 38 V."
+        for role in fixture.roles
+        if kind_of(role) == "smu"
+    ]
     if any(step.ammeter and logic.translator == step.pin for step in fixture.power for logic in fixture.logic.values()):
         returns.append("Feed the translators from ahead of the ammeter, so that their current is not counted.")
     used = Counter(port.card for _, port in fixture.relays())
-    uses = {"multiplexer": "multiplexer, common to the DMM", "actuator": "separate contacts"}
+    uses = {"multiplexer": "multiplexer, both commons to the DMM", "actuator": "one changeover for each channel"}
     sites = []
     for site in sorted({1, *fixture.sites}) if fixture.sites else ():
         roles, shared = site_roles(fixture, site)
@@ -203,20 +234,23 @@ def _notes(plan: Plan, netlist: NetList) -> dict[str, list[str]]:
             words = name if name == role else f"{name} as {role}"
             own.append(f"{words} (shared)" if role in shared else words)
         sites.append(f"Site {site}: {', '.join(own)}")
+    if sites:
+        sites.append("Build all of this for each site. A shared instrument's leads go to every site, in parallel.")
     notes = {
         "Power": [*power, f"Off in the order {', '.join(step.pin for step in fixture.down_order)}."],
         "Terminals": returns,
         "Cards": [
-            f"{name}: {card} ({uses.get(CARDS.get(card, ''), 'unknown')}), {used[name]} of 20 used"
+            f"{name}: {cards[name]} ({uses.get(CARDS.get(card, ''), 'unknown')}), {used[name]} of 20 used"
             for name, card in fixture.cards.items()
         ],
         "By hand": _by_hand(plan),
-        "Switches": [f"{name}: {_worked(one.by)}" for name, one in fixture.switches.items()],
+        "Switches": [f"{name}: {_worked(one, build)}" for name, one in fixture.switches.items()],
         "Options": [
             f"{name} ({'fitted' if name in plan.options else 'not fitted'}): {text}"
             for name, text in fixture.options.items()
         ],
         "Sites": sites,
+        "Notes": fixture.notes,
     }
     return {heading: lines for heading, lines in notes.items() if lines}
 
@@ -231,12 +265,21 @@ def wiring(plan: Plan, station: Station | None = None) -> Wiring:
         for role in dict.fromkeys([*needed, *further]):
             instruments.append(Instrument(role, station.entry(role).model, station.entry(role).resource))
     netlist = NetList(fixture)
-    build = Build(plan.chip, fixture, netlist)
-    notes = _notes(plan, netlist)
+    cards = _cards(fixture, station)
+    build = Build(plan.chip, fixture, netlist, cards)
+    notes = _notes(plan, netlist, build, cards)
     if instruments:
         notes["Instruments"] = [f"{one.role}: {one.model} at {one.resource}" for one in instruments]
     marks = dict.fromkeys(fixture.reversed, "reversed") | dict.fromkeys(fixture.buffered, "buffered")
     terminals = {str(port): marks.get(port, "") for port in _terminals(fixture)}
     return Wiring(
-        plan.name, plan.chip.name, fixture.description, terminals, _nets(plan), instruments, notes, build.connections
+        plan.name,
+        plan.chip.name,
+        fixture.description,
+        terminals,
+        _nets(plan),
+        instruments,
+        notes,
+        build.connections,
+        bill(build.components),
     )

@@ -1,13 +1,17 @@
 """The hook-up table, as text and as a page."""
 
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from textwrap import wrap
 
+from hil.bringup.wiring.bill import BILL_HEADERS
 from hil.bringup.wiring.nets import Branch, Line, Net, Route, Wiring
 from hil.results.report.page import Html, document, table, tag
 from hil.spec.fixture import HAND
 
 HEADERS = ("Net", "Instruments", "Logic line", "Parts and switches")
 WIDTH = 116  # columns of the list of connections
+BILL_COLUMN = 40
 
 
 def _route(route: Route) -> str:
@@ -41,7 +45,10 @@ def _cells(net: Net) -> list[list[str]]:
     if net.also:
         parts.append(f"see {', '.join(net.also)}")
     logic = _logic(net.logic) if net.logic else []
-    name = [net.name if net.on_chip else f"{net.name} (fixture)"]
+    remark = f"pin {net.number}" if net.number else ""
+    if not net.on_chip:
+        remark = "fixture"
+    name = [f"{net.name} ({remark})" if remark else net.name]
     return [name, routes if routes or logic or parts else ["not connected"], logic, parts]
 
 
@@ -54,19 +61,25 @@ def title(wiring: Wiring) -> str:
     return f"Wiring of the {wiring.chip}"
 
 
+def _columns(headers: Sequence[str], body: Iterable[Sequence[str]]) -> list[str]:
+    rows = [headers, *body]
+    widths = [max(len(row[column]) for row in rows) for column in range(len(headers))]
+    rows.insert(1, ["-" * width for width in widths])
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+
+
 def as_text(wiring: Wiring) -> str:
-    rows = [HEADERS, *(row for net in wiring.nets for row in zip_longest(*_cells(net), fillvalue=""))]
-    widths = [max(len(row[column]) for row in rows) for column in range(len(HEADERS))]
-    rows.insert(1, tuple("-" * width for width in widths))
     lines = [title(wiring), *filter(None, [wiring.description]), ""]
-    lines += ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    lines += _columns(HEADERS, (row for net in wiring.nets for row in zip_longest(*_cells(net), fillvalue="")))
     for heading, notes in _notes(wiring).items():
         lines += ["", heading, *(f"  {note}" for note in notes)]
     lines += ["", "Connections"]
     width = max(map(len, wiring.connections)) + 2
     for net, ends in wiring.connections.items():
         lines += _listed(f"  {net:<{width}}", ends)
-    return "\n".join(lines)
+    wrapped = ([wrap(cell, BILL_COLUMN) for cell in one.cells()] for one in wiring.bill)
+    rows = (row for cells in wrapped for row in zip_longest(*cells, fillvalue=""))
+    return "\n".join([*lines, "", "Bill of materials", *(f"  {line}" for line in _columns(BILL_HEADERS, rows))])
 
 
 def _listed(head: str, ends: list[str]) -> list[str]:
@@ -87,4 +100,6 @@ def as_html(wiring: Wiring, drawing: str) -> str:
     notes = (tag("div", tag("h2", name), *(tag("p", one) for one in lines)) for name, lines in _notes(wiring).items())
     connections = table(("Net", "Terminals"), ([net, ", ".join(ends)] for net, ends in wiring.connections.items()))
     overview = (tag("p", wiring.description), Html(drawing), table(HEADERS, rows))
-    return document(title(wiring), fit, *overview, *notes, tag("h2", "Connections"), connections)
+    materials = table(BILL_HEADERS, (one.cells() for one in wiring.bill))
+    lists = (tag("h2", "Connections"), connections, tag("h2", "Bill of materials"), materials)
+    return document(title(wiring), fit, *overview, *notes, *lists)

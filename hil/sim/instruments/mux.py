@@ -5,7 +5,7 @@ from functools import partial
 
 from hil.sim.instruments.base import MAINS, BenchInstrument, range_for, step_for
 from hil.sim.scpi import ScpiError, block, channel_list, command, number
-from hil.spec.fixture import CARDS
+from hil.spec.fixture import CARDS, card_for
 
 _ACCURACY = {0.1: (0.005, 4e-6), 1.0: (0.004, 7e-6), 10.0: (0.0035, 5e-5), 100.0: (0.0045, 6e-4), 300.0: (0.0045, 9e-3)}
 _PPM = {0.02: 100, 0.2: 10, 1.0: 3, 2.0: 2.2, 10.0: 1, 20.0: 0.8, 100.0: 0.3, 200.0: 0.22}
@@ -18,7 +18,8 @@ class Keysight34970A(BenchInstrument):
 
     def fit(self, cards: dict[int, str], operate: Callable[[int, bool], None], common: str) -> None:
         """`operate` moves a channel's contacts. `common` is the node that the multiplexer cards share."""
-        self.cards, self._operate, self._common = cards, operate, common
+        self.cards = {slot: card_for(self.model, card) for slot, card in cards.items()}
+        self._operate, self._common = operate, common
         self._existing = [slot + index for slot in sorted(cards) for index in range(1, 21)]
         self.closed: set[int] = set()  # as commanded, which is all that a query tells
 
@@ -85,7 +86,8 @@ class Keysight34970A(BenchInstrument):
     @command("SYSTem:CTYPe?")
     def card_type(self, slot: str) -> str:
         card = self.cards.get(int(number(slot, 100, 300)))
-        return f"HEWLETT-PACKARD,{card},0,1.0" if card else "HEWLETT-PACKARD,0,0,0"
+        maker = self.identity.partition(",")[0]
+        return f"{maker},{card},0,1.0" if card else f"{maker},0,0,0"
 
     @command("ROUTe:SCAN")
     def set_scan(self, text: str) -> None:
