@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from math import inf
 
 from hil.analysis.waveform import Waveform
 from hil.bench.parts import Parts
@@ -24,6 +25,11 @@ class Bench:
 
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
+
+    def _allowed(self, time: Value) -> float:
+        """In seconds, if no rating of duration forbids that long a step."""
+        self._parts.allow_time(seconds := number(time, "s"))
+        return seconds
 
     # Sources
 
@@ -87,7 +93,7 @@ class Bench:
 
     def voltage(self, pin: str, *, within: Value | None = None, over: Value = 0.0) -> Reading:
         """A pin's DC voltage. `within` is the uncertainty needed, and `over` the least time to average."""
-        need, seconds = _optional(within, "V"), number(over, "s")
+        need, seconds = _optional(within, "V"), self._allowed(over)
         return self._under_best_load(pin, self._parts.volts.one(pin, need, seconds), need, seconds)
 
     def voltages(self, pins: Sequence[str], *, within: Value | None = None) -> list[Reading]:
@@ -107,7 +113,7 @@ class Bench:
         """The current into a pin from the source that is on it."""
         if pin in self._parts.resistors:
             return self._parts.proofs.vouched(-self._parts.resistors.current(pin))
-        return self._parts.amps.into(pin, _optional(within, "A"), number(over, "s"))
+        return self._parts.amps.into(pin, _optional(within, "A"), self._allowed(over))
 
     def threshold(
         self,
@@ -148,6 +154,7 @@ class Bench:
         """
         seconds, volts = number(span, "s"), _optional(level, "V")
         request = Request(pins, seconds, trigger, volts, edge, before, points, number(timeout, "s"))
+        self._allowed(request.span + request.timeout)
         waveforms = self._parts.probes.capture(request, stimulus)
         self._parts.journal.waveforms(waveforms)
         return dict(zip(pins, waveforms, strict=True))
@@ -206,7 +213,7 @@ class Bench:
 
     def clock(self, pin: str, frequency: Value, duration: Value) -> AbstractContextManager[None]:
         """Run a 50 % clock on a pin. A reading inside the block that ends after the clock does is invalid."""
-        return self._parts.lines.clock(pin, number(frequency, "Hz"), number(duration, "s"))
+        return self._parts.lines.clock(pin, number(frequency, "Hz"), self._allowed(duration))
 
     # What is known, kept and asked
 
@@ -240,6 +247,7 @@ class Bench:
 
     def prompt(self, text: str) -> str:
         """Ask the operator, and return the answer."""
+        self._parts.allow_time(inf)
         if self._parts.plan.fixture.by_hand:  # the question may be about a move that has been put off
             self._parts.settling.wait()
         journal = self._parts.journal

@@ -1,5 +1,7 @@
 """The parts of a bench, put together. Each owns its state, and knows only those above it in this list."""
 
+from math import inf
+
 from hil.bench.accuracy import Needs
 from hil.bench.journal import Journal
 from hil.bench.lines import Lines
@@ -16,6 +18,7 @@ from hil.bench.scope import Probes
 from hil.bench.settling import Settling
 from hil.bench.sources import Sources
 from hil.bench.voltmeter import Voltmeter
+from hil.errors import InterlockError
 from hil.safety.signals import Interrupts
 from hil.spec.hands import Move
 from hil.spec.plan import Plan
@@ -34,7 +37,7 @@ class Parts:
             role: RelayCards(one) for role, one in rig.instruments.items() if isinstance(one, Mux)
         }
         self.routes = routes = Routes(plan.fixture, routers, Hands(plan, self._move, self._after_moves))
-        self.settling = settling = Settling(rig.clock, routes)
+        self.settling = settling = Settling(rig.clock, routes, self.allow_time)
         self.lines = lines = Lines(rig, settling)
         self.sources = sources = Sources(plan, rig, routes, settling, lines)
         self.power = Power(rig, routes, settling, lines, sources, interrupts)
@@ -49,7 +52,16 @@ class Parts:
     def conditions(self) -> dict[str, float | str]:
         return {**self.sources.conditions(), **self.resistors.asked(), **self._options, "TEMP": self.temperature}
 
+    def allow_time(self, seconds: float) -> None:
+        """An overload that could outlast its rating is ended here, whatever the plan does with the refusal."""
+        try:
+            self.sources.allow_time(seconds)
+        except InterlockError:
+            self.power.off()
+            raise
+
     def _move(self, move: Move) -> None:
+        self.allow_time(inf)
         self.journal.move(move.text, lambda: self.rig.backend.move(move, self.journal.ask))
 
     def _after_moves(self) -> None:

@@ -98,6 +98,7 @@ class Resistors:
         rated = self._chip.pins.get(pin)
         tops = [abs(f.constant or 0.0) for f in (rated.max if load.amps > 0 else rated.min)] if rated else []
         wanted = min(max(least, max(tops, default=0.0) ** 2 / ohms), RATINGS[-1])
+        self._sources.allow_resistor(pin, load.volts.high / ohms)
         self._loads[pin] = load
         self._hands.resistors[pin] = Resistor(ohms, next(watts for watts in RATINGS if watts >= wanted))
         self._settling.changed()

@@ -10,6 +10,7 @@ from hil.bench.routes import Routes
 from hil.bench.settling import Settling
 from hil.errors import BenchError, InputError, InterlockError, Lacking, suggest
 from hil.safety.interlock import Interlock
+from hil.safety.loads import Flow, Overloads
 from hil.spec.fixture import HAND, Port
 from hil.spec.plan import Plan
 from hil.spec.units import format_quantity
@@ -18,6 +19,7 @@ from hil.visa.smu import Smu
 from hil.visa.source import Output, Source, capable, coarse_limit
 
 FORCE_LIMIT = 0.001  # amps, for a pin that a marker or a sweep forces
+GENERATOR_OHMS = 50.0  # its output resistance, which is all that limits its current
 SMU_LOAD = 0.1  # amps; an SMU is the more exact, so it is preferred for what it can carry without heating
 
 
@@ -35,6 +37,12 @@ class Applied:
     @property
     def volts(self) -> float:
         return self.span[0]
+
+    @property
+    def flow(self) -> Flow:
+        nearest, farthest = sorted(map(abs, self.span))
+        amps = farthest / GENERATOR_OHMS if self.terminal.kind == "generator" else self.limit
+        return Flow(nearest, amps, farthest * amps, self.load is not None)
 
 
 def unregulated(terminal: Port, pin: str) -> str:
@@ -61,6 +69,7 @@ class Sources:
         self.applied: dict[str, Applied] = {}
         self.switches: set[str] = set()
         self.parked: set[Port] = set()  # SMUs that are on, at 0 V and on no pin
+        self._overloads = Overloads()
         self.stood_in = False  # something has done the work of an absent SMU
 
     def conditions(self) -> dict[str, float | str]:
@@ -175,6 +184,7 @@ class Sources:
         switches = self.switches | {name} if on else self.switches - {name}
         try:
             self.interlock.allow(self._spans(), switches)
+            self._timed({}, switches)
         except InterlockError as error:
             raise InterlockError(f"{error} (working the switch {name})") from None
         port = self._fixture.switches[name].by
@@ -182,6 +192,7 @@ class Sources:
             self._settling.wait()
         self._settling.changed()
         self.switches = switches
+        self._follow_overloads()
         if port.kind == "ftdi":
             self._lines.operate(port, on)
         elif on:
@@ -237,7 +248,26 @@ class Sources:
         spans = self._spans(new={pin: new})
         with _naming(pin, new):
             self.interlock.allow(spans, self.switches)
+            self._timed({pin: new.flow}, self.switches)
         return spans
+
+    def _timed(self, new: Mapping[str, Flow], switches: Collection[str]) -> dict[str, float]:
+        """Raises for too much current or power."""
+        return self.interlock.allow_flows({pin: one.flow for pin, one in self.applied.items()} | dict(new), switches)
+
+    def _follow_overloads(self) -> None:
+        self._overloads.follow(self._timed({}, self.switches), self._rig.clock.now())
+
+    def allow_time(self, seconds: float) -> None:
+        """Refuse to go on for that long, if a pin is overloaded."""
+        if self._overloads:
+            self._follow_overloads()
+            self._overloads.allow_until(self._rig.clock.now() + seconds)
+
+    def allow_resistor(self, pin: str, amps: float) -> None:
+        """A load that a hand fits, and that nothing can take off in time."""
+        if pin in self._timed({pin: Flow(0.0, amps, 0.0, is_load=True)}, self.switches):
+            raise InterlockError(f"refused: a resistor would overload {pin} for as long as a hand leaves it there")
 
     def _source(self, pin: str, new: Applied) -> None:
         terminal, sign = new.terminal, self._rig.polarity(new.terminal)
@@ -272,8 +302,10 @@ class Sources:
         self._confirm_supports(pin, new)
         fresh = pin not in self.applied
         new.proven = not fresh and self.applied[pin].proven
+        self.allow_time(0.0)  # which also ends the time of an overload that is over
         self.applied[pin] = new
         self.parked.discard(new.terminal)
+        self._follow_overloads()
         output = self._rig.use(new.terminal.role, Output)
         hot = fresh and self._switches_hot(new.terminal, pin)
         if not hot:

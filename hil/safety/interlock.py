@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from hil.errors import InterlockError
+from hil.safety.loads import Flow, Loads
 from hil.spec.chip import Chip
 from hil.spec.fixture import GROUND, Fixture
 from hil.spec.units import format_quantity
@@ -19,6 +20,7 @@ def _volts(value: float) -> str:
 class Interlock:
     def __init__(self, chip: Chip, fixture: Fixture) -> None:
         self.chip, self.fixture = chip, fixture
+        self._loads = Loads(chip, fixture)
         self._accepted: set[object] = set()
         self._joined: dict[frozenset[str], dict[str, frozenset[str]]] = {}
 
@@ -77,6 +79,10 @@ class Interlock:
             self._accepted.clear()
         self._accepted.add(key)
 
+    def allow_flows(self, flows: Mapping[str, Flow], closed: Collection[str] = ()) -> dict[str, float]:
+        """Current and power. Returns the pins that would be overloaded, each with the seconds for which it may be."""
+        return self._loads.allow(flows, self.joined(closed))
+
     def _logic_levels(self, spans: Spans, present: dict[str, float], translated: bool) -> None:
         for pin, logic in self.fixture.logic.items():
             vih = self.chip.pins[pin].vih if pin in self.chip.pins and not logic.input else None
@@ -105,6 +111,7 @@ class Interlock:
         volts = {step.pin: step.voltage for step in self.fixture.power}
         try:
             self.allow_sequence(volts)
+            self.allow_flows({s.pin: Flow(s.voltage, s.limit, abs(s.voltage) * s.limit) for s in self.fixture.power})
             for pin in volts:
                 for end in self.chip.pins[pin].operating or ():
                     spans = {name: (value, value) for name, value in (volts | {pin: end}).items()}

@@ -8,9 +8,11 @@ from pydantic import BeforeValidator, Field
 from hil.errors import suggest
 from hil.spec.conditions import Conditions
 from hil.spec.formula import Formula
-from hil.spec.tomlfile import Celsius, Document, Section, Volts, parsed, read_toml, validated
+from hil.spec.reading import number
+from hil.spec.tomlfile import Amps, Celsius, Document, Seconds, Section, Volts, parsed, read_toml, validated
 
 Level = Annotated[Formula, parsed(lambda text: Formula(str(text), "V"))]
+Watts = Annotated[float, parsed(lambda value: number(value, "W")), Field(gt=0)]
 
 
 def _listed(value: Any) -> Any:
@@ -26,6 +28,9 @@ class Pin(Section):
     vih: Level | None = None
     operating: tuple[Volts, Volts] | None = None  # a supply's range, over which logic levels must hold
     assume: Volts | None = None  # an output that other ratings refer to: its lowest voltage while the chip is on
+    current: Amps | None = None  # the most that may flow for any time
+    peak: Amps | None = None  # the most that may flow for `duration`
+    duration: Annotated[Seconds, Field(gt=0)] | None = None  # of more than `current`, or of a short to ground
 
 
 class Bin(Section):
@@ -43,6 +48,7 @@ class Chip(Document):
     # The "unless otherwise noted" line above the datasheet's tables.
     conditions: Annotated[Conditions, parsed(lambda text: Conditions.parse(str(text)))] = Conditions({})
     temperature: tuple[Celsius, Celsius] | None = None
+    power: Watts | None = None  # the most that it may dissipate
     pins: dict[str, Pin]
     numbers: dict[str, int | str] = {}  # the pins' numbers on the package, such as 4 or "B2"; GND may be among them
     bins: list[Bin] = []
@@ -65,6 +71,8 @@ def load_chip(path: Path) -> Chip:
         lows, highs = ([f.constant for f in side if f.constant is not None] for side in (pin.min, pin.max))
         if lows and highs and max(lows) > min(highs):
             raise chip.mistake(f"pins.{name}", "min is above max")
+        if pin.peak and not (pin.current and pin.duration and pin.peak > pin.current):
+            raise chip.mistake(f"pins.{name}.peak", "it needs a duration, and a lower current beside it")
     if unknown := [name for name in chip.numbers if name not in [*chip.pins, "GND"]]:
         raise chip.mistake("numbers", f"{unknown[0]!r} is not a pin; {suggest(unknown[0], chip.pins)}")
     for index, entry in enumerate(chip.bins, 1):
