@@ -1,5 +1,6 @@
 """When a trace passes through a level, and whether it does so periodically. Times are in samples."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from hil.analysis.samples import Samples
 
 Times = NDArray[np.float64]
+SAMPLING = 0.5  # a sharp edge lies anywhere between two samples
 MAX_JITTER = 0.2  # of a period: more than any spread spectrum, less than a lost or an extra pulse
 
 
@@ -29,7 +31,16 @@ class Crossings(NamedTuple):
 
     def errors(self, doubt: float) -> Times:
         """The uncertainty of each time, given that of the level."""
-        return np.hypot(np.hypot(0.5, self.slowness * doubt), self.ledge / 2)
+        return np.hypot(np.hypot(SAMPLING, self.slowness * doubt), self.ledge / 2)
+
+
+def error_between(first: float, second: float, blind: float) -> float:
+    """The uncertainty of the time between two crossings, from theirs.
+
+    `blind` is the sample interval if both edges may lie wholly between two samples, and else zero. Their two half
+    samples are then bounds that often add up, so they are summed; the rest is added in squares.
+    """
+    return math.sqrt(first**2 + second**2 + 2 * (SAMPLING * blind) ** 2)
 
 
 def crossings(y: Samples, level: float, hysteresis: float, doubt: float, from_start: bool = False) -> Crossings:

@@ -135,6 +135,13 @@ class Shape:
         return min(max(3 * self.noise, 0.3 * room), 0.6 * room)
 
     @cached_property
+    def blind(self) -> float:
+        """One sample if an edge takes under two, so that interpolation cannot place it. Else zero."""
+        steps = np.diff(self.y)
+        largest = max(steps.max(initial=0.0), -steps.min(initial=0.0))
+        return 1.0 if largest > (self.most - self.least) / 2 else 0.0
+
+    @cached_property
     def periods(self) -> Periods:
         found = self.crossings(0.5)
         if len(found.at) < 3:

@@ -10,7 +10,7 @@ from typing import Concatenate, ParamSpec
 
 import numpy as np
 
-from hil.analysis.crossings import crossings
+from hil.analysis.crossings import crossings, error_between
 from hil.analysis.samples import Level, Samples
 from hil.analysis.settling import settling_time
 from hil.analysis.shape import MIN_EDGE_STEPS, NotShown, Shape, require_resolved
@@ -170,7 +170,7 @@ class Waveform:
         periods = np.diff(at[::2])
         scatter = 2 * periods.std() * math.sqrt(len(periods)) if np.ptp(periods) > 4 * errors[::2].mean() else 0.0
         hertz = len(periods) / (at[-1] - at[0]) / self.interval
-        error = math.hypot(errors[0], errors[-1], scatter, drift) / (at[-1] - at[0])
+        error = math.hypot(error_between(errors[0], errors[-1], self.shape.blind), scatter, drift) / (at[-1] - at[0])
         return hertz, hertz * math.hypot(error, self.time_error)
 
     @_measurement(lambda self: "")
@@ -179,10 +179,10 @@ class Waveform:
         at, errors, first_rises, _ = self.shape.periods
         first = float((at[1::2] - at[:-1:2]).sum() / (at[-1] - at[0]))
         period = (at[-1] - at[0]) / (len(at) // 2)
-        error = math.hypot(errors[::2].mean(), errors[1::2].mean()) / period
-        if error > MAX_DUTY_ERROR:
+        begins, ends = errors[::2].mean(), errors[1::2].mean()
+        if math.hypot(begins, ends) / period > MAX_DUTY_ERROR:
             raise NotShown(f"{self.shape.name} lingers at its centre, so it is neither high nor low")
-        return first if first_rises else 1 - first, error
+        return first if first_rises else 1 - first, error_between(begins, ends, self.shape.blind) / period
 
     @_measurement(lambda self: "")
     def overshoot(self) -> Estimate:
@@ -216,8 +216,9 @@ class Waveform:
         # Two edges at one instant may be measured in either order, which must not cost a whole period.
         skew = 0.0 if reference.name == self.name else max(self.skew_error, reference.skew_error)
         time, error = self._first(level, edge, cause, slack=cause_error + skew)
-        own = math.hypot(error, cause_error, (time - cause) * self.time_error, self._scope_rise / 2)
-        return time - cause, math.hypot(own, skew)
+        blind = min(self.shape.blind * self.interval, reference.shape.blind * reference.interval)
+        edges = error_between(error, cause_error, blind)
+        return time - cause, math.hypot(edges, (time - cause) * self.time_error, self._scope_rise / 2, skew)
 
     @_measurement(lambda self: "s")
     def settling(self, band: Value, since: Value = 0.0) -> Estimate:

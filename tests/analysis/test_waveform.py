@@ -288,3 +288,17 @@ def test_averaging_does_not_hide_a_late_glitch_from_settling():
     volts = rc(10)
     volts[1200] += 0.12
     assert captured(volts).settling("40 mV").value == approx(1200e-6, abs=2e-6)
+
+
+@pytest.mark.parametrize(("rise", "fall"), [(10.02, 30.98), (10.98, 30.02)])
+def test_the_time_between_sharp_edges_may_be_a_whole_sample_out(rise, fall):
+    """Each edge is just short of a sample, or just past one, so the two errors add up."""
+    phase = np.arange(2000) % 400
+
+    def pulse(begin, end, name="a"):
+        return Waveform(((phase > begin) & (phase < end)) * 2.0, 1e-9, name=name)
+
+    duty = pulse(rise, fall).duty()
+    assert abs(duty.value - (fall - rise) / 400) <= duty.uncertainty
+    delay = pulse(fall, 300, "b").delay(pulse(rise, 300))
+    assert abs(delay.value - (fall - rise) * 1e-9) <= delay.uncertainty
