@@ -46,7 +46,7 @@ def settling_time(shape: Shape, origin: float, band: float, gain_error: float) -
     since = max(int((time + origin - first) / width) - 2, 0)
     unseen = _swing(blocks[since:], shape.noise) if width > 1 else _bulge(raw[since:], all_noise)
     latest = last_outside(final + np.abs(y[since:] - final) + unseen, band - doubt, width)
-    return Estimate(time, max(latest - time, time - earliest) + width / 2)
+    return time, max(latest - time, time - earliest) + width / 2
 
 
 def _swing(blocks: Samples, sigma: float) -> Samples:

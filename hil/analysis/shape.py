@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.analysis import samples as estimate
-from hil.analysis.crossings import Crossings, Times, crossings, is_regular
+from hil.analysis.crossings import SAMPLING, Crossings, Times, crossings, is_regular
 from hil.analysis.levels import state_levels
 from hil.analysis.samples import Level, Samples
 from hil.spec.units import format_quantity
@@ -18,14 +18,11 @@ MIN_SWING = 6  # times the noise; with less, the noise itself crosses the centre
 MAX_UNSTEADY = 0.1  # of the amplitude; a state that is less certain reaches past the 10 % threshold
 MIN_PERIOD = 3  # samples; nearer to the Nyquist rate, whole cycles slip through between them
 
+Estimate = tuple[float, float]  # a value and its uncertainty
+
 
 class NotShown(Exception):
     """The trace is valid but lacks the feature."""
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float
 
 
 class Periods(NamedTuple):
@@ -183,10 +180,10 @@ class Shape:
         if len(centre) >= 5 and length > float(np.median(np.diff(centre[::2]))):
             raise NotShown("the samples miss most of the peaks; sample faster")
         blur = math.hypot(2 * self.noise / math.sqrt(len(arrive.at)), self.step / 4)
-        errors = [0.5]
+        errors = [SAMPLING]
         for end, fraction in zip((leave, arrive), fractions, strict=True):
             errors.append(float(end.slowness.mean()) * math.hypot(blur, self.threshold(fraction).error))
             errors.append(float(np.median(end.ledge)) / 2)
             # Noise that passes the hysteresis cuts every edge short, most where it flattens out towards a state.
             errors.append(max(3 * self.noise - self._hysteresis(fraction), 0.0) * 2 * length / self.size)
-        return Estimate(length, math.hypot(*errors))
+        return length, math.hypot(*errors)

@@ -13,7 +13,7 @@ import numpy as np
 from hil.analysis.crossings import crossings, error_between
 from hil.analysis.samples import Level, Samples
 from hil.analysis.settling import settling_time
-from hil.analysis.shape import MIN_EDGE_STEPS, NotShown, Shape, require_resolved
+from hil.analysis.shape import MIN_EDGE_STEPS, Estimate, NotShown, Shape, require_resolved
 from hil.errors import InputError
 from hil.spec.reading import OVERLOAD, Reading, Value, number
 from hil.spec.units import combine, format_quantity
@@ -21,7 +21,6 @@ from hil.spec.units import combine, format_quantity
 MAX_DUTY_ERROR = 0.25  # beyond it the reading says nothing
 
 P = ParamSpec("P")
-Estimate = tuple[float, float]  # a value and its uncertainty
 _OVERHANG = 0.02  # the share of a record by which a window may pass its ends
 
 

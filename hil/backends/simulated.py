@@ -43,7 +43,7 @@ class Simulated(Backend):
         self._manager = resource_manager({roles[role]: one for role, one in self.world.instruments.items()})
 
     def resource(self, name: str) -> Any:
-        return self._manager.open_resource(address(name), open_timeout=2000)
+        return self._manager.open_resource(address(name))
 
     def device(self, name: str) -> Any:
         return self.world.adapters[self._roles[name]].device()

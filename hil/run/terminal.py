@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.results.records import CheckRecord, TestRecord
 from hil.results.report.unit import time_spent
+from hil.results.text import printable as printable_line
 from hil.run.observer import Observer
 from hil.run.unit import Unit
 from hil.safety.signals import discard_typed_ahead
@@ -16,7 +17,7 @@ _COLOURS = {"pass": "green", "fail": "red", "info": "dim"}
 
 def printable(text: str) -> str:
     """A serial or an instrument's reply must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "\n".join(map(printable_line, text.split("\n")))
 
 
 def simulated_mark(simulated: bool) -> str:
